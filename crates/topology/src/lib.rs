@@ -1,27 +1,38 @@
-//! Building blocks for network graphs.
+//! Network graphs and the paths through them.
+//!
+//! ```
+//! use hitless_topology::{Cost, Link, Node, PathTree, Topology};
+//!
+//! let mut builder = Topology::builder();
+//! let [a, b, c] = ["a", "b", "c"].map(|name| builder.add_node(Node::router(name)).unwrap());
+//! builder.add_link(Link::new(a, b, Cost::ONE))?;
+//! builder.add_link(Link::new(b, c, Cost::ONE))?;
+//! builder.add_link(Link::new(a, c, Cost::new(5).unwrap()))?;
+//! let topology = builder.build()?;
+//!
+//! assert_eq!(PathTree::from_source(&topology, a, |_| true).distance(c), Some(2));
+//! # Ok::<(), hitless_topology::BuildError>(())
+//! ```
+//!
+//! The crate needs an allocator. The file readers also need the `std` feature, which is on by
+//! default. The `proptest` feature adds strategies for random networks.
 #![no_std]
 
-use core::num::NonZeroU32;
+extern crate alloc;
+#[cfg(feature = "std")]
+extern crate std;
 
-/// The cost of crossing a link one way. Never zero, so shortest paths cannot loop.
-///
-/// ```
-/// use hitless_topology::Cost;
-///
-/// assert_eq!(Cost::new(10).map(Cost::get), Some(10));
-/// assert_eq!(Cost::new(0), None);
-/// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Cost(NonZeroU32);
+mod builder;
+mod element;
+mod failure;
+mod graph;
+mod load;
+mod shortest;
+#[cfg(feature = "proptest")]
+pub mod strategy;
 
-impl Cost {
-    /// Returns `None` for zero.
-    pub fn new(value: u32) -> Option<Self> {
-        NonZeroU32::new(value).map(Self)
-    }
-
-    /// The cost as a number.
-    pub fn get(self) -> u32 {
-        self.0.get()
-    }
-}
+pub use builder::{BuildError, Builder};
+pub use element::{Adjacency, AdjacencyId, Cost, Link, LinkId, Node, NodeId, Position};
+pub use failure::Failure;
+pub use graph::Topology;
+pub use shortest::{Path, PathTree};

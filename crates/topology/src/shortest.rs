@@ -1,0 +1,144 @@
+//! Dijkstra's algorithm, from a source or towards a destination.
+
+use alloc::{collections::BinaryHeap, vec, vec::Vec};
+use core::cmp::Reverse;
+
+use crate::{Adjacency, AdjacencyId, NodeId, Topology};
+
+const UNREACHED: u64 = u64::MAX;
+
+/// A walk from one router to another.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub struct Path {
+    /// The sum of the hops' costs.
+    pub cost: u64,
+    /// The hops, from the source on.
+    pub hops: Vec<AdjacencyId>,
+}
+
+impl Path {
+    /// The path along these hops.
+    pub fn new(topology: &Topology, hops: Vec<AdjacencyId>) -> Self {
+        let cost = hops.iter().map(|&hop| u64::from(topology.adjacency(hop).cost.get())).sum();
+        Self { cost, hops }
+    }
+}
+
+/// The shortest paths between one router, the root, and all others.
+///
+/// Among equal-cost hops at a router, the tree holds the one with the lowest id.
+#[derive(Clone, Debug)]
+pub struct PathTree {
+    towards_root: bool,
+    distance: Vec<u64>,
+    tree_hop: Vec<Option<AdjacencyId>>,
+    by_distance: Vec<NodeId>,
+}
+
+impl PathTree {
+    /// The paths from `source` over the hops that `usable` accepts.
+    pub fn from_source(
+        topology: &Topology,
+        source: NodeId,
+        usable: impl Fn(&Adjacency) -> bool,
+    ) -> Self {
+        Self::search::<false>(topology, source, usable)
+    }
+
+    /// The paths to `destination` over the hops that `usable` accepts.
+    pub fn to_destination(
+        topology: &Topology,
+        destination: NodeId,
+        usable: impl Fn(&Adjacency) -> bool,
+    ) -> Self {
+        Self::search::<true>(topology, destination, usable)
+    }
+
+    fn search<const TOWARDS_ROOT: bool>(
+        topology: &Topology,
+        root: NodeId,
+        usable: impl Fn(&Adjacency) -> bool,
+    ) -> Self {
+        let size = topology.nodes().len();
+        let mut distance = vec![UNREACHED; size];
+        let mut tree_hop = vec![None; size];
+        let mut by_distance = Vec::with_capacity(size);
+        // A distance needs at most 48 bits and a node 16, so one word orders the heap.
+        let key = |distance: u64, node: NodeId| Reverse(distance << 16 | u64::from(node.get()));
+        let mut heap = BinaryHeap::from([key(0, root)]);
+        distance[root.index()] = 0;
+        while let Some(Reverse(nearest)) = heap.pop() {
+            let (so_far, node) = (nearest >> 16, NodeId::new(u32::from(nearest as u16)));
+            if so_far > distance[node.index()] {
+                continue;
+            }
+            by_distance.push(node);
+            for hop in if TOWARDS_ROOT { topology.incoming(node) } else { topology.outgoing(node) }
+            {
+                let next = if TOWARDS_ROOT { hop.from } else { hop.to };
+                let (offered, known) = (so_far + u64::from(hop.cost.get()), distance[next.index()]);
+                if offered > known || !usable(hop) {
+                    continue;
+                }
+                if offered < known {
+                    distance[next.index()] = offered;
+                    tree_hop[next.index()] = Some(hop.id);
+                    heap.push(key(offered, next));
+                } else {
+                    tree_hop[next.index()] = tree_hop[next.index()].min(Some(hop.id));
+                }
+            }
+        }
+        Self { towards_root: TOWARDS_ROOT, distance, tree_hop, by_distance }
+    }
+
+    /// The cost between the root and `node`, or `None` if no path joins them.
+    #[inline]
+    pub fn distance(&self, node: NodeId) -> Option<u64> {
+        Some(self.distance[node.index()]).filter(|&distance| distance != UNREACHED)
+    }
+
+    /// The routers that were reached, nearest first, starting with the root.
+    pub fn by_distance(&self) -> &[NodeId] {
+        &self.by_distance
+    }
+
+    /// The hop that joins `node` to the tree: its next hop towards a destination, or its last
+    /// hop from a source.
+    #[inline]
+    pub fn hop(&self, node: NodeId) -> Option<AdjacencyId> {
+        self.tree_hop[node.index()]
+    }
+
+    /// Every hop that could take the place of [`Self::hop`] at equal cost, lowest id first.
+    /// The caller filters out any that the search was told not to use.
+    pub fn equal_cost_hops<'a>(
+        &'a self,
+        topology: &'a Topology,
+        node: NodeId,
+    ) -> impl Iterator<Item = &'a Adjacency> {
+        let hops =
+            if self.towards_root { topology.outgoing(node) } else { topology.incoming(node) };
+        hops.iter().filter(move |hop| {
+            let nearer = if self.towards_root { hop.to } else { hop.from };
+            self.distance(nearer)
+                .is_some_and(|rest| rest + u64::from(hop.cost.get()) == self.distance[node.index()])
+        })
+    }
+
+    /// The tree's path between the root and `node`, in the direction of travel.
+    pub fn path(&self, topology: &Topology, mut node: NodeId) -> Option<Path> {
+        let cost = self.distance(node)?;
+        let mut hops = Vec::new();
+        while let Some(id) = self.hop(node) {
+            let hop = topology.adjacency(id);
+            node = if self.towards_root { hop.to } else { hop.from };
+            hops.push(id);
+        }
+        if !self.towards_root {
+            hops.reverse();
+        }
+        Some(Path { cost, hops })
+    }
+}
