@@ -26,6 +26,8 @@ mod builder;
 mod element;
 mod failure;
 mod graph;
+#[cfg(feature = "std")]
+pub mod input;
 mod load;
 mod shortest;
 #[cfg(feature = "proptest")]
