@@ -5,10 +5,21 @@ use alloc::vec::Vec;
 use crate::{Adjacency, LinkId, NodeId};
 
 /// Links and nodes that are down at the same time. Meant for a handful: lookups are linear.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, Eq)]
 pub struct Failure {
     links: Vec<LinkId>,
     nodes: Vec<NodeId>,
+}
+
+/// The order in which things were added makes no difference.
+impl PartialEq for Failure {
+    fn eq(&self, other: &Self) -> bool {
+        same_set(&self.links, &other.links) && same_set(&self.nodes, &other.nodes)
+    }
+}
+
+fn same_set<T: PartialEq>(left: &[T], right: &[T]) -> bool {
+    left.len() == right.len() && left.iter().all(|item| right.contains(item))
 }
 
 impl Failure {

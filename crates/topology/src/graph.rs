@@ -1,6 +1,11 @@
 //! The multigraph itself.
 
-use alloc::{collections::BTreeMap, string::String, vec, vec::Vec};
+use alloc::{
+    collections::{BTreeMap, BTreeSet},
+    string::String,
+    vec,
+    vec::Vec,
+};
 
 use crate::{Adjacency, AdjacencyId, Builder, Cost, Link, LinkId, Node, NodeId};
 
@@ -141,6 +146,9 @@ impl Topology {
 
     /// A copy with one link for each pair of neighbours, numbered anew. A merged link has the
     /// lowest cost each way, the lowest delay, the summed capacity and all the risk groups.
+    ///
+    /// A merged hop is hidden if [`Self::without`] hid all that it replaces, and otherwise takes
+    /// no cost from a link that is hidden in that direction.
     pub fn merge_parallel(&self) -> Self {
         let mut merged: Vec<Link> = Vec::new();
         let mut by_ends = BTreeMap::new();
@@ -159,7 +167,26 @@ impl Topology {
         for link in merged {
             builder.add_link(link).expect("the links were accepted once");
         }
-        builder.build().expect("merging adds no adjacency")
+        self.carry_hiding_over(builder.build().expect("merging adds no adjacency"))
+    }
+
+    fn carry_hiding_over(&self, merged: Self) -> Self {
+        if self.outgoing.iter().map(Vec::len).sum::<usize>() == self.adjacencies.len() {
+            return merged;
+        }
+        let mut visible = BTreeSet::new();
+        let mut cheapest = BTreeMap::new();
+        for hop in self.outgoing.iter().flatten() {
+            visible.insert((hop.from, hop.lan, hop.to));
+            let cost = cheapest.entry((hop.from, hop.lan.unwrap_or(hop.to))).or_insert(hop.cost);
+            *cost = hop.cost.min(*cost);
+        }
+        let costs = |id| {
+            let link = merged.link(id);
+            let cost = |from, to| cheapest.get(&(from, to)).map_or(link.cost_from(from), |&c| c);
+            (cost(link.from, link.to), cost(link.to, link.from))
+        };
+        merged.with_costs(costs).without(|hop| !visible.contains(&(hop.from, hop.lan, hop.to)))
     }
 }
 
