@@ -1,4 +1,4 @@
-//! [`proptest`] strategies for random networks.
+//! [`proptest`](mod@proptest) strategies for random networks.
 
 use alloc::{format, vec::Vec};
 
