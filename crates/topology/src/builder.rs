@@ -107,6 +107,6 @@ impl Builder {
     }
 }
 
-fn room_for(count: usize, limit: usize, what: &'static str) -> Result<(), BuildError> {
+pub(crate) fn room_for(count: usize, limit: usize, what: &'static str) -> Result<(), BuildError> {
     if count > limit { Err(BuildError::TooLarge { what, limit }) } else { Ok(()) }
 }

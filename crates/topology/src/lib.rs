@@ -25,6 +25,7 @@ extern crate std;
 mod builder;
 mod element;
 mod failure;
+pub mod generate;
 mod graph;
 #[cfg(feature = "std")]
 pub mod input;
