@@ -29,6 +29,7 @@ pub mod generate;
 mod graph;
 #[cfg(feature = "std")]
 pub mod input;
+mod k_shortest;
 mod load;
 mod shortest;
 #[cfg(feature = "proptest")]
