@@ -23,6 +23,7 @@ extern crate alloc;
 extern crate std;
 
 mod builder;
+mod disjoint;
 mod element;
 mod failure;
 pub mod generate;
@@ -36,6 +37,7 @@ mod shortest;
 pub mod strategy;
 
 pub use builder::{BuildError, Builder};
+pub use disjoint::{DisjointPair, Disjointness};
 pub use element::{Adjacency, AdjacencyId, Cost, Link, LinkId, Node, NodeId, Position};
 pub use failure::Failure;
 pub use graph::Topology;
