@@ -1,0 +1,132 @@
+//! What a backup should keep away from, given that one next hop is down.
+
+use alloc::{collections::BTreeMap, vec, vec::Vec};
+
+use hitless_topology::{Adjacency, AdjacencyId, LinkId, NodeId, Topology};
+
+use crate::{Protects, routing::Routes};
+
+/// The links in each shared-risk group.
+pub(super) struct RiskGroups<'a>(BTreeMap<&'a str, Vec<LinkId>>);
+
+impl<'a> RiskGroups<'a> {
+    pub(super) fn of(topology: &'a Topology) -> Self {
+        let mut groups = BTreeMap::<_, Vec<_>>::new();
+        for id in topology.link_ids() {
+            for name in &topology.link(id).risk_groups {
+                groups.entry(name.as_str()).or_default().push(id);
+            }
+        }
+        Self(groups)
+    }
+
+    /// The links, with all that share a group with one of them.
+    fn widen(&self, topology: &Topology, links: &[LinkId]) -> Vec<LinkId> {
+        let names = links.iter().flat_map(|&link| &topology.link(link).risk_groups);
+        names.flat_map(|name| &self.0[name.as_str()]).chain(links).copied().collect()
+    }
+}
+
+/// One guess at what has failed. The router sees only that a hop is down.
+#[derive(Clone, Debug)]
+pub(super) struct Hazard {
+    pub(super) protects: Protects,
+    pub(super) covers_shared_risks: bool,
+    /// The router that repairs. A route back through it would meet the failure again.
+    pub(super) repairer: NodeId,
+    next_hop: Option<NodeId>,
+    /// Sorted.
+    links: Vec<LinkId>,
+    /// The broken hops that touch neither of the two routers.
+    distant: Vec<(NodeId, AdjacencyId)>,
+}
+
+impl Hazard {
+    /// The guesses for a failed hop, the most cautious first.
+    pub(super) fn ladder(
+        topology: &Topology,
+        groups: &RiskGroups<'_>,
+        hop: &Adjacency,
+        wanted: Protects,
+    ) -> Vec<Self> {
+        let own = vec![hop.link, hop.last_link];
+        let lan = hop.lan.map_or(&[][..], |lan| topology.links_at(lan));
+        let with_lan = [&own, lan].concat();
+        let with_groups = [&groups.widen(topology, &own), lan].concat();
+        let mut ladder: Vec<Self> = Vec::new();
+        let mut add = |protects, links: &[LinkId]| {
+            let mut links = links.to_vec();
+            links.sort_unstable();
+            links.dedup();
+            let known = ladder.iter().any(|h| h.protects == protects && h.links == links);
+            if protects <= wanted && !known {
+                let covers_all = with_groups.iter().all(|link| links.binary_search(link).is_ok());
+                ladder.push(Self::new(topology, hop, protects, links, covers_all));
+            }
+        };
+        for protects in [Protects::Node, Protects::Link] {
+            for links in [&with_groups, &with_lan, &own] {
+                add(protects, links);
+            }
+        }
+        // Where one end of a LAN hop has no other way, the other end can still be protected.
+        if hop.lan.is_some() {
+            add(Protects::Link, &[hop.link]);
+            add(Protects::Node, &[hop.last_link]);
+            add(Protects::Link, &[hop.last_link]);
+        }
+        ladder
+    }
+
+    fn new(
+        topology: &Topology,
+        hop: &Adjacency,
+        protects: Protects,
+        links: Vec<LinkId>,
+        covers_shared_risks: bool,
+    ) -> Self {
+        let next_hop = (protects == Protects::Node).then_some(hop.to);
+        let mut hazard = Self {
+            protects,
+            covers_shared_risks,
+            repairer: hop.from,
+            next_hop,
+            links,
+            distant: vec![],
+        };
+        let mut senders = Vec::new();
+        for link in hazard.links.iter().map(|&link| topology.link(link)) {
+            senders.extend([link.from, link.to]);
+        }
+        senders.sort_unstable();
+        senders.dedup();
+        for lan in senders.clone().into_iter().filter(|&node| topology.node(node).is_lan) {
+            senders.extend(topology.links_at(lan).iter().map(|&l| topology.link(l).other_end(lan)));
+        }
+        senders.sort_unstable();
+        senders.dedup();
+        let is_near = |node| node == hop.from || Some(node) == next_hop;
+        hazard.distant = (senders.into_iter().flat_map(|node| topology.outgoing(node)))
+            .filter(|other| !is_near(other.from) && !is_near(other.to) && hazard.breaks(other))
+            .map(|other| (other.from, other.id))
+            .collect();
+        hazard
+    }
+
+    #[inline]
+    pub(super) fn breaks(&self, hop: &Adjacency) -> bool {
+        Some(hop.to) == self.next_hop
+            || self.links.binary_search(&hop.link).is_ok()
+            || hop.lan.is_some() && self.links.binary_search(&hop.last_link).is_ok()
+    }
+
+    /// Whether every branch of the route from `from` arrives in spite of the failure.
+    #[inline]
+    pub(super) fn spares(&self, routes: &Routes, from: NodeId) -> bool {
+        routes.arrives_from(from)
+            && !routes.passes(from, self.repairer)
+            && !self.next_hop.is_some_and(|node| routes.passes(from, node))
+            && !(self.distant.iter())
+                .any(|(node, hop)| routes.passes(from, *node) && routes.hops(*node).contains(hop))
+    }
+}

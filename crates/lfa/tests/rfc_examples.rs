@@ -1,0 +1,146 @@
+//! The worked examples of RFC 5286, 7490 and 8102, and the edges of the interface.
+
+use hitless_lfa::{
+    Fate, Kind, Plan, PlanError, Protects, RerouteLimit, Routing, Segment, Variant,
+    forward::{Dropped, Stack},
+    wire,
+};
+use hitless_topology::{Cost, Failure, Link, Node, NodeId, Topology, generate};
+
+/// Links as `from-to` or `from-to:cost`. The node `PN` is a LAN.
+fn network(links: &str) -> Topology {
+    let mut builder = Topology::builder();
+    for link in links.split_whitespace() {
+        let (ends, cost) = link.split_once(':').unwrap_or((link, "1"));
+        let [from, to] = <[_; 2]>::from(ends.split_once('-').unwrap()).map(|name| {
+            let node = if name == "PN" { Node::lan(name) } else { Node::router(name) };
+            builder.find(name).unwrap_or_else(|| builder.add_node(node).unwrap())
+        });
+        builder.add_link(Link::new(from, to, Cost::new(cost.parse().unwrap()).unwrap())).unwrap();
+    }
+    builder.build().unwrap()
+}
+
+fn plan(links: &str, variant: &str) -> Plan {
+    Plan::new(Routing::equal_cost(&network(links)).unwrap(), variant.parse().unwrap()).unwrap()
+}
+
+fn id(plan: &Plan, name: &str) -> NodeId {
+    plan.topology().find(name).unwrap()
+}
+
+/// The kind, level and release point of the backup at S for next hop E.
+fn backup<'a>(plan: &'a Plan, destination: &str) -> Option<(Kind, Protects, &'a str)> {
+    let topology = plan.topology();
+    let mut hops = plan.next_hops(id(plan, "S"), id(plan, destination));
+    let backup =
+        hops.find(|hop| topology.adjacency(hop.primary).to == id(plan, "E")).unwrap().backup?;
+    let release = match backup.segments[..] {
+        [Segment::Node(remote)] => remote,
+        _ => topology.adjacency(backup.hop).to,
+    };
+    Some((backup.kind, backup.protects, &topology.node(release).name))
+}
+
+#[test]
+fn rfc_5286_figure_1_has_an_alternate_until_a_link_gets_dear() {
+    let cheap = plan("S-E:5 S-N:8 E-D:4 N-D:3", "ald-np-lfa");
+    assert_eq!(backup(&cheap, "D"), Some((Kind::Lfa, Protects::Node, "N")));
+    assert_eq!(backup(&plan("S-E:5 S-N:8 E-D:4 N-D:30", "ald-np-lfa"), "D"), None);
+}
+
+#[test]
+fn rfc_5286_figure_2_loops_unless_reroutes_are_counted() {
+    let trip = |variant: Variant| {
+        let routing = Routing::shortest(&network("S-E:5 S-N:5 N-E:4 E-D:10")).unwrap();
+        let plan = Plan::new(routing, variant).unwrap();
+        let failure = Failure::none().with_node(id(&plan, "E"));
+        plan.trip(id(&plan, "S"), id(&plan, "D"), &failure, |_, _| 0)
+    };
+    assert_eq!(trip("c-lfa".parse().unwrap()).fate, Fate::Looped);
+    for limit in 1..=7 {
+        let mut variant: Variant = "ld-lfa".parse().unwrap();
+        variant.loop_detection = RerouteLimit::new(limit);
+        let trip = trip(variant);
+        assert_eq!(
+            (trip.fate, trip.hops.len()),
+            (Fate::Dropped(Dropped::RerouteLimit), limit.into())
+        );
+    }
+}
+
+#[test]
+fn rfc_5286_figure_3_reaches_the_alternate_without_the_lan() {
+    let plan = plan("S-PN:5 N-PN:5 E-PN:5 S-N:15 N-D:8 E-D:5", "ald-lp-lfa");
+    let backup = plan.next_hops(id(&plan, "S"), id(&plan, "D")).next().unwrap().backup.unwrap();
+    let hop = plan.topology().adjacency(backup.hop);
+    assert_eq!((hop.to, hop.lan, backup.avoids_shared_risks), (id(&plan, "N"), None, true));
+}
+
+#[test]
+fn rfc_7490_figure_1_tunnels_to_c() {
+    let ring = "S-E E-D D-C C-B B-A A-S";
+    let plain = plan(ring, "c-lfa");
+    assert_eq!(["E", "D"].map(|to| backup(&plain, to)), [None, None]);
+    assert_eq!(backup(&plain, "C"), Some((Kind::Lfa, Protects::Link, "A")));
+    assert_eq!(backup(&plan(ring, "c-rlfa"), "E"), Some((Kind::RemoteLfa, Protects::Link, "C")));
+}
+
+#[test]
+fn rfc_8102_topology_2_protects_the_node_only_for_r3_and_d2() {
+    let plan = plan("S-E S-N N-E N-R1 R1-R2 R2-R3 R3-E E-D1 R3-D2", "ald-np-rlfa");
+    for destination in ["R3", "D2"] {
+        // R1 is nearer than the RFC's R2, and inequality 3 holds for it as well.
+        assert_eq!(backup(&plan, destination), Some((Kind::RemoteLfa, Protects::Node, "R1")));
+    }
+    for destination in ["E", "D1"] {
+        assert_eq!(backup(&plan, destination), Some((Kind::Lfa, Protects::Link, "N")));
+    }
+}
+
+#[test]
+fn facility_backup_tunnels_to_the_next_or_the_next_next_hop() {
+    for (variant, end) in [("mpls-fb-lp", "E"), ("mpls-fb-np", "D")] {
+        let plan = plan("S-E E-D D-C C-B B-A A-S", variant);
+        let backup = plan.next_hops(id(&plan, "S"), id(&plan, "D")).next().unwrap().backup.unwrap();
+        let [Segment::Tunnel(tunnel)] = backup.segments[..] else { panic!("{backup:?}") };
+        assert_eq!(plan.tunnel(tunnel).unwrap().end(), id(&plan, end));
+    }
+}
+
+#[test]
+fn a_custom_routing_must_arrive() {
+    let triangle = network("a-b b-c c-a");
+    let first_hop = |node: NodeId, _| triangle.outgoing(node).first().map(|hop| hop.id);
+    assert!(matches!(Routing::custom(&triangle, first_hop), Err(PlanError::NeverArrives { .. })));
+    let same_hop = |_, _| Some(triangle.adjacencies()[0].id);
+    assert!(matches!(Routing::custom(&triangle, same_hop), Err(PlanError::ForeignHop { .. })));
+}
+
+#[test]
+fn a_network_past_the_limit_is_refused() {
+    let ring = generate::ring(Routing::MAX_NODES + 1).unwrap();
+    assert!(matches!(Routing::shortest(&ring), Err(PlanError::TooLarge { what: "nodes", .. })));
+}
+
+#[test]
+fn every_variant_parses_from_its_name() {
+    for variant in Variant::all() {
+        assert_eq!(variant.to_string().to_uppercase().parse(), Ok(variant));
+    }
+    assert!("ald-np".parse::<Variant>().unwrap_err().to_string().contains("\"ald-np\""));
+}
+
+#[test]
+fn labels_follow_rfc_3032() {
+    let mut stack = Stack::to(NodeId::new(3));
+    stack.push(&[Segment::Node(NodeId::new(0x102))]).unwrap();
+    let repr = wire::Repr { stack, ttl: 63 };
+    let mut bytes = [0xff; 9];
+    repr.emit(&mut bytes).unwrap();
+    assert_eq!(bytes, [0x10, 0x10, 0x20, 63, 0x10, 0x00, 0x31, 63, 0xff]);
+    assert_eq!(wire::Repr::parse(&bytes), Ok((repr, &[0xff][..])));
+    assert_eq!(wire::Repr::parse(&bytes[..7]), Err(wire::Error::Truncated { needed: 8, found: 7 }));
+    assert_eq!(wire::Repr::parse(&bytes[..4].repeat(9)), Err(wire::Error::TooDeep));
+    assert_eq!(wire::Repr::parse(&[0, 0, 0x11, 1]), Err(wire::Error::UnknownLabel(1)));
+}
