@@ -29,6 +29,7 @@ fn every_encoding_gives_the_same_text() {
 fn files_that_are_not_text_are_refused() {
     for (bytes, cause) in [
         (&b"\x7FELF\x02\x01\x01\0\0\0\0\0"[..], "binary"),
+        (b"K\xC3\xB6ln\nK\xF6ln", "mixes UTF-8 with another encoding"),
         (b"PK\x03\x04", "save it as CSV"),
         (b"\xFF\xFEa\0b", "UTF-16LE text but is damaged"),
     ] {

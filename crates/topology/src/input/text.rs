@@ -22,7 +22,8 @@ const SIGNATURES: [(&[u8], &str); 5] = [
 /// Reads a text file of at most [`MAX_FILE_BYTES`].
 ///
 /// The file is UTF-8 or UTF-16, with or without a byte-order mark, or else Windows-1252. The
-/// result has no byte-order mark, and its lines end in LF. Binary files are refused.
+/// result has no byte-order mark, and its lines end in LF. Binary files are refused, and so is
+/// UTF-8 with stray bytes.
 pub fn read_text(path: &Path) -> Result<String, InputError> {
     let refuse = |cause: String| InputError::new(path, None, cause);
     let mut bytes = Vec::new();
@@ -36,7 +37,7 @@ pub fn read_text(path: &Path) -> Result<String, InputError> {
     if let Some((_, advice)) = SIGNATURES.iter().find(|(start, _)| bytes.starts_with(start)) {
         return Err(refuse(format!("the file is {advice}")));
     }
-    let decoded = decode(&bytes).map_err(refuse)?;
+    let decoded = decode(path, &bytes)?;
     let text = normalize(&decoded);
     let is_binary = |byte: u8| byte < b' ' && !byte.is_ascii_whitespace() && byte != 0x0B;
     if let Some(offset) = text.bytes().position(is_binary) {
@@ -61,15 +62,36 @@ pub(crate) fn normalize(text: &str) -> Cow<'_, str> {
     }
 }
 
-fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
+fn decode<'a>(path: &Path, bytes: &'a [u8]) -> Result<Cow<'a, str>, InputError> {
     let marked = Encoding::for_bom(bytes).map(|(encoding, _)| encoding);
     match marked.or_else(|| unmarked_utf16(bytes)) {
-        Some(encoding) => encoding
-            .decode_without_bom_handling_and_without_replacement(bytes)
-            .ok_or_else(|| format!("the file starts as {} text but is damaged", encoding.name())),
-        None => Ok(str::from_utf8(bytes)
-            .map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::from)),
+        Some(encoding) => {
+            encoding.decode_without_bom_handling_and_without_replacement(bytes).ok_or_else(|| {
+                let cause = format!("the file starts as {} text but is damaged", encoding.name());
+                InputError::new(path, None, cause)
+            })
+        }
+        None => match str::from_utf8(bytes) {
+            Ok(text) => Ok(text.into()),
+            Err(error) if is_mostly_utf8(bytes) => {
+                let before = String::from_utf8_lossy(&bytes[..error.valid_up_to()]);
+                let line = line_at(&normalize(&before), usize::MAX);
+                let cause = "the file mixes UTF-8 with another encoding; save it as UTF-8";
+                Err(InputError::new(path, Some(line), cause))
+            }
+            Err(_) => Ok(WINDOWS_1252.decode_without_bom_handling(bytes).0),
+        },
     }
+}
+
+/// Reading such a file as Windows-1252 would garble its sound characters.
+fn is_mostly_utf8(bytes: &[u8]) -> bool {
+    let (mut sound, mut stray) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        sound += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        stray += usize::from(!chunk.invalid().is_empty());
+    }
+    sound >= stray
 }
 
 /// Syntax is ASCII in all our formats, so in UTF-16 many units have a zero on the same side.
