@@ -32,6 +32,8 @@ mod graph;
 pub mod input;
 mod k_shortest;
 mod load;
+#[cfg(feature = "std")]
+pub mod read;
 mod shortest;
 #[cfg(feature = "proptest")]
 pub mod strategy;

@@ -21,3 +21,5 @@ pub use suggest::did_you_mean;
 pub use text::{MAX_FILE_BYTES, read_text};
 
 pub(crate) use error::quoted;
+pub(crate) use suggest::nearest;
+pub(crate) use text::{normalize, too_large};
