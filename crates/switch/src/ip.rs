@@ -1,0 +1,153 @@
+//! The checks, hash and rewrite that a router applies to an IP packet.
+
+use core::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+
+use etherparse::{EtherType, IpNumber, Ipv4HeaderSlice, Ipv6HeaderSlice, checksum::Sum16BitWords};
+use hitless_target::DropReason;
+
+static CRC_32: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);
+
+/// The start of either version's header, which holds all that forwarding changes.
+pub(crate) const REWRITTEN_LEN: usize = 12;
+
+mod field {
+    pub(super) const V4_TTL: usize = 8;
+    pub(super) const V4_CHECKSUM: core::ops::Range<usize> = 10..12;
+    pub(super) const V6_HOP_LIMIT: usize = 7;
+}
+
+enum Header<'a> {
+    V4(Ipv4HeaderSlice<'a>),
+    V6(Ipv6HeaderSlice<'a>),
+}
+
+/// A packet whose header is whole and right, and whose payload is all there.
+pub(crate) struct Packet<'a> {
+    header: Header<'a>,
+    /// With any padding of its frame.
+    bytes: &'a [u8],
+}
+
+impl<'a> Packet<'a> {
+    #[inline]
+    pub(crate) fn parse(bytes: &'a [u8]) -> Result<Self, DropReason> {
+        let header = if bytes.first().is_some_and(|first| first >> 4 == 4) {
+            let header = Ipv4HeaderSlice::from_slice(bytes).map_err(|_| DropReason::Malformed)?;
+            if !(header.slice().len()..=bytes.len()).contains(&header.total_len().into()) {
+                return Err(DropReason::Malformed);
+            }
+            if Sum16BitWords::new().add_slice(header.slice()).ones_complement() != 0 {
+                return Err(DropReason::BadChecksum);
+            }
+            Header::V4(header)
+        } else {
+            let header = Ipv6HeaderSlice::from_slice(bytes).map_err(|_| DropReason::Malformed)?;
+            if header.slice().len() + usize::from(header.payload_length()) > bytes.len() {
+                return Err(DropReason::Malformed);
+            }
+            Header::V6(header)
+        };
+        Ok(Self { header, bytes })
+    }
+
+    #[inline]
+    pub(crate) fn ether_type(&self) -> EtherType {
+        match self.header {
+            Header::V4(_) => EtherType::IPV4,
+            Header::V6(_) => EtherType::IPV6,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn ttl(&self) -> u8 {
+        match &self.header {
+            Header::V4(header) => header.ttl(),
+            Header::V6(header) => header.hop_limit(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn destination(&self) -> IpAddr {
+        match &self.header {
+            Header::V4(header) => header.destination_addr().into(),
+            Header::V6(header) => header.destination_addr().into(),
+        }
+    }
+
+    /// Whether both addresses may leave their link (RFC 1812, 3927 and 4291).
+    #[inline]
+    pub(crate) fn is_routable_unicast(&self) -> bool {
+        let v4 = |a: Ipv4Addr| matches!(a.octets()[0], 1..=126 | 128..=223) && !a.is_link_local();
+        let v6 = |a: Ipv6Addr| {
+            !(a.is_unspecified()
+                || a.is_loopback()
+                || a.is_multicast()
+                || a.is_unicast_link_local())
+        };
+        match &self.header {
+            Header::V4(header) => v4(header.source_addr()) && v4(header.destination_addr()),
+            Header::V6(header) => v6(header.source_addr()) && v6(header.destination_addr()),
+        }
+    }
+
+    /// CRC-32 of the source, destination, protocol and both ports.
+    ///
+    /// Ports count only for TCP and UDP right behind a fixed-size header, and not in fragments,
+    /// all of which must go the same way.
+    pub(crate) fn flow_hash(&self) -> u32 {
+        let (addresses, protocol, ports_at) = match &self.header {
+            Header::V4(header) => {
+                let is_plain = header.ihl() == 5 && !header.is_fragmenting_payload();
+                let has_ports = is_plain && header.total_len() >= 24;
+                (&self.bytes[12..20], header.protocol(), has_ports.then_some(20))
+            }
+            Header::V6(header) => (
+                &self.bytes[8..40],
+                header.next_header(),
+                (header.payload_length() >= 4).then_some(40),
+            ),
+        };
+        let ports_at = ports_at.filter(|_| matches!(protocol, IpNumber::TCP | IpNumber::UDP));
+        let mut digest = CRC_32.digest();
+        digest.update(addresses);
+        digest.update(&[protocol.0]);
+        digest.update(ports_at.map_or(&[0; 4], |at| &self.bytes[at..at + 4]));
+        digest.finalize()
+    }
+
+    /// Writes the start of the packet with another TTL, and returns the rest of it.
+    #[inline]
+    pub(crate) fn rewrite(&self, ttl: u8, start: &mut [u8]) -> &'a [u8] {
+        let (old_start, rest) = self.bytes.split_at(REWRITTEN_LEN);
+        start.copy_from_slice(old_start);
+        match &self.header {
+            Header::V4(header) => {
+                // RFC 1624, equation 3. The TTL is the high byte of its word.
+                let (old, new) = (u16::from(header.ttl()) << 8, u16::from(ttl) << 8);
+                let checksum =
+                    !add_ones_complement(add_ones_complement(!header.header_checksum(), !old), new);
+                start[field::V4_TTL] = ttl;
+                start[field::V4_CHECKSUM].copy_from_slice(&checksum.to_be_bytes());
+            }
+            Header::V6(_) => start[field::V6_HOP_LIMIT] = ttl,
+        }
+        rest
+    }
+}
+
+#[inline]
+fn add_ones_complement(a: u16, b: u16) -> u16 {
+    let (sum, carry) = a.overflowing_add(b);
+    sum + u16::from(carry)
+}
+
+pub(crate) fn branch_of(flow_hash: u32, hash_rotation: u8, branches: usize) -> usize {
+    usize::from(flow_hash.rotate_right(hash_rotation.into()) as u16) % branches
+}
+
+/// Which of several next hops a switch with this hash rotation picks for an IP packet.
+/// `None` if the packet is faulty or there are no branches.
+pub fn flow_branch(ip_packet: &[u8], hash_rotation: u8, branches: usize) -> Option<usize> {
+    let packet = Packet::parse(ip_packet).ok().filter(|_| branches > 0)?;
+    Some(branch_of(packet.flow_hash(), hash_rotation, branches))
+}

@@ -1,0 +1,55 @@
+//! Where a switch puts the frames that it sends.
+
+use alloc::vec::Vec;
+
+use hitless_target::{Counters, DropReason, NeighbourId, PortId, SwitchConfig};
+
+/// Takes the frames that a switch sends.
+pub trait Output {
+    /// Sends `headers` followed by `rest`. They come apart so that the payload, which is still in
+    /// the caller's buffer, is copied at most once.
+    fn send(&mut self, port: PortId, headers: &[u8], rest: &[u8]);
+}
+
+/// Collects whole frames.
+impl Output for Vec<(PortId, Vec<u8>)> {
+    fn send(&mut self, port: PortId, headers: &[u8], rest: &[u8]) {
+        self.push((port, [headers, rest].concat()));
+    }
+}
+
+pub(crate) const ETHERNET_LEN: usize = etherparse::Ethernet2Header::LEN;
+
+/// The last step of every pipeline: addresses a frame, checks its size and counts it.
+pub(crate) struct Egress<'a, O> {
+    pub(crate) config: &'a SwitchConfig,
+    pub(crate) counters: &'a mut Counters,
+    pub(crate) output: &'a mut O,
+}
+
+impl<O: Output> Egress<'_, O> {
+    /// `headers` starts with room for the Ethernet header.
+    #[inline]
+    pub(crate) fn send(
+        &mut self,
+        to: NeighbourId,
+        ether_type: u16,
+        headers: &mut [u8],
+        rest: &[u8],
+    ) -> Result<(), DropReason> {
+        let neighbour = &self.config.neighbours[to.index()];
+        let port = &self.config.ports[neighbour.port.index()];
+        let length = headers.len() + rest.len();
+        if length > ETHERNET_LEN + usize::from(port.mtu) {
+            return Err(DropReason::TooBig);
+        }
+        headers[..6].copy_from_slice(&neighbour.mac.0);
+        headers[6..12].copy_from_slice(&port.mac.0);
+        headers[12..ETHERNET_LEN].copy_from_slice(&ether_type.to_be_bytes());
+        let counters = &mut self.counters.ports[neighbour.port.index()];
+        counters.sent_frames += 1;
+        counters.sent_bytes += length as u64;
+        self.output.send(neighbour.port, headers, rest);
+        Ok(())
+    }
+}

@@ -1,0 +1,47 @@
+//! A configuration in the shape that forwarding reads, with what is up and down.
+
+use alloc::{vec, vec::Vec};
+
+use hitless_target::{NeighbourId, NextHop, SwitchConfig};
+use hitless_topology::NodeId;
+
+use crate::prefixes::Prefixes;
+
+#[derive(Clone, Debug)]
+pub(crate) struct State {
+    pub(crate) config: SwitchConfig,
+    pub(crate) prefixes: Prefixes,
+    /// Indexed by node.
+    routes: Vec<Vec<NextHop>>,
+    pub(crate) port_up: Vec<bool>,
+    pub(crate) neighbour_up: Vec<bool>,
+}
+
+impl State {
+    /// The configuration must be valid.
+    pub(crate) fn new(config: SwitchConfig) -> Self {
+        let mut routes = Vec::new();
+        for (node, hops) in &config.routes {
+            routes.resize(node.index(), Vec::new());
+            routes.push(hops.clone());
+        }
+        Self {
+            prefixes: Prefixes::new(&config.prefixes),
+            routes,
+            port_up: vec![true; config.ports.len()],
+            neighbour_up: vec![true; config.neighbours.len()],
+            config,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn next_hops(&self, destination: NodeId) -> &[NextHop] {
+        self.routes.get(destination.index()).map_or(&[], Vec::as_slice)
+    }
+
+    #[inline]
+    pub(crate) fn is_up(&self, neighbour: NeighbourId) -> bool {
+        self.neighbour_up[neighbour.index()]
+            && self.port_up[self.config.neighbours[neighbour.index()].port.index()]
+    }
+}

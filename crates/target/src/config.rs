@@ -1,0 +1,221 @@
+//! Everything that one switch needs to know.
+
+use alloc::{collections::BTreeMap, vec::Vec};
+use core::fmt;
+
+use hitless_lfa::{RerouteLimit, Segment, TunnelId};
+use hitless_topology::{AdjacencyId, NodeId};
+use ipnet::IpNet;
+
+/// An Ethernet address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Mac(pub [u8; 6]);
+
+impl fmt::Display for Mac {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [first, rest @ ..] = self.0;
+        write!(f, "{first:02x}")?;
+        rest.iter().try_for_each(|byte| write!(f, ":{byte:02x}"))
+    }
+}
+
+/// An index into [`SwitchConfig::ports`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct PortId(pub u16);
+
+/// An index into [`SwitchConfig::neighbours`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct NeighbourId(pub u32);
+
+impl PortId {
+    /// The number, for indexing.
+    pub fn index(self) -> usize {
+        self.0.into()
+    }
+}
+
+impl NeighbourId {
+    /// The number, for indexing.
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// What is behind a port.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// Other switches.
+    Core,
+    /// Hosts, which may not send labelled frames.
+    Edge,
+}
+
+/// One interface of a switch.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Port {
+    /// The interface's own address.
+    pub mac: Mac,
+    /// What is behind it.
+    pub role: Role,
+    /// The most bytes that follow the Ethernet header in a frame sent here, labels included.
+    pub mtu: u16,
+}
+
+impl Port {
+    /// A port for 1,500-byte packets. A core port has room for any headers that switches add.
+    pub fn new(mac: Mac, role: Role) -> Self {
+        Self { mac, role, mtu: if role == Role::Edge { 1500 } else { 9000 } }
+    }
+}
+
+/// A switch or host that frames can be sent to. One port on a LAN has several.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Neighbour {
+    /// The port that leads to it.
+    pub port: PortId,
+    /// Its address.
+    pub mac: Mac,
+    /// Which switch it is. `None` for a host.
+    pub switch: Option<NodeId>,
+}
+
+/// Where the packets for a prefix leave the network.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Destination {
+    /// At another switch, reached by [`SwitchConfig::routes`].
+    Switch(NodeId),
+    /// Here.
+    Host(NeighbourId),
+}
+
+/// One of the next hops towards a switch.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct NextHop {
+    /// Used while it is up.
+    pub neighbour: NeighbourId,
+    /// Used while it is not.
+    pub backup: Option<Backup>,
+}
+
+/// A way round a next hop that is down.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Backup {
+    /// Where the packet goes instead.
+    pub neighbour: NeighbourId,
+    /// What is put on the packet. The neighbour reads the first.
+    pub segments: Vec<Segment>,
+}
+
+/// A switch's part in an explicit tunnel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TunnelHop {
+    /// The next switch in the tunnel.
+    pub neighbour: NeighbourId,
+    /// Whether the tunnel ends there, so that its label comes off here.
+    pub is_last: bool,
+}
+
+/// The whole state of one switch, short of what it sees for itself.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SwitchConfig {
+    /// Which switch this is.
+    pub node: NodeId,
+    /// Its interfaces.
+    pub ports: Vec<Port>,
+    /// Whom it can send to.
+    pub neighbours: Vec<Neighbour>,
+    /// IPv4 and IPv6 prefixes. The longest match wins.
+    pub prefixes: BTreeMap<IpNet, Destination>,
+    /// The next hops towards each other switch. A flow's hash picks among several.
+    pub routes: BTreeMap<NodeId, Vec<NextHop>>,
+    /// The hops that an adjacency segment can name here.
+    pub adjacencies: BTreeMap<AdjacencyId, NeighbourId>,
+    /// The explicit tunnels that pass here.
+    pub tunnels: BTreeMap<TunnelId, TunnelHop>,
+    /// `None` turns loop detection off.
+    pub loop_detection: Option<RerouteLimit>,
+    /// How many bits the flow hash is rotated right. Switches in a row should differ in this, or
+    /// the flows that one sends the same way all go the same way at the next.
+    pub hash_rotation: u8,
+}
+
+/// Why a switch cannot take a configuration.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ConfigError {
+    /// A neighbour is behind a port that is not listed.
+    #[error("a neighbour is behind port {}, which does not exist", .0.0)]
+    UnknownPort(PortId),
+    /// An entry sends to a neighbour that is not listed.
+    #[error("an entry sends to neighbour {}, which does not exist", .0.0)]
+    UnknownNeighbour(NeighbourId),
+    /// An id is too large for an MPLS label.
+    #[error("{0:?} is too large for a label")]
+    NoLabel(Segment),
+    /// A prefix has address bits set beyond its length.
+    #[error("the prefix {0} has bits set beyond its length")]
+    NotAPrefix(IpNet),
+}
+
+impl SwitchConfig {
+    /// A switch with no ports and no entries, and loop detection at its default.
+    pub fn new(node: NodeId) -> Self {
+        Self {
+            node,
+            ports: Vec::new(),
+            neighbours: Vec::new(),
+            prefixes: BTreeMap::new(),
+            routes: BTreeMap::new(),
+            adjacencies: BTreeMap::new(),
+            tunnels: BTreeMap::new(),
+            loop_detection: Some(RerouteLimit::default()),
+            hash_rotation: 0,
+        }
+    }
+
+    /// Appends a port.
+    ///
+    /// # Panics
+    /// If there are already 65,536.
+    pub fn add_port(&mut self, port: Port) -> PortId {
+        let id = PortId(self.ports.len().try_into().expect("a switch has at most 65,536 ports"));
+        self.ports.push(port);
+        id
+    }
+
+    /// Appends a neighbour.
+    pub fn add_neighbour(&mut self, port: PortId, mac: Mac, switch: Option<NodeId>) -> NeighbourId {
+        self.neighbours.push(Neighbour { port, mac, switch });
+        NeighbourId(self.neighbours.len() as u32 - 1)
+    }
+
+    /// Checks that everything referred to exists and fits the wire format.
+    pub fn validate(&self) -> Result<(), ConfigError> {
+        if let Some(stray) = self.neighbours.iter().find(|n| n.port.index() >= self.ports.len()) {
+            return Err(ConfigError::UnknownPort(stray.port));
+        }
+        if let Some(prefix) = self.prefixes.keys().find(|prefix| prefix.trunc() != **prefix) {
+            return Err(ConfigError::NotAPrefix(*prefix));
+        }
+        let hops = || self.routes.values().flatten();
+        let backups = || hops().filter_map(|hop| hop.backup.as_ref());
+        let hosts = self.prefixes.values().filter_map(|destination| match destination {
+            Destination::Host(host) => Some(*host),
+            Destination::Switch(_) => None,
+        });
+        let mut neighbours = (hosts.chain(self.adjacencies.values().copied()))
+            .chain(self.tunnels.values().map(|hop| hop.neighbour))
+            .chain(hops().map(|hop| hop.neighbour))
+            .chain(backups().map(|backup| backup.neighbour));
+        if let Some(stray) = neighbours.find(|id| id.index() >= self.neighbours.len()) {
+            return Err(ConfigError::UnknownNeighbour(stray));
+        }
+        let mut segments = (self.routes.keys().map(|&node| Segment::Node(node)))
+            .chain(backups().flat_map(|backup| backup.segments.iter().copied()));
+        segments.find(|s| s.label().is_none()).map_or(Ok(()), |s| Err(ConfigError::NoLabel(s)))
+    }
+}

@@ -1,0 +1,112 @@
+//! What a switch counts.
+
+use alloc::vec::Vec;
+use core::fmt;
+
+use hitless_lfa::forward::Dropped;
+
+macro_rules! drop_reasons {
+    ($($(#[$doc:meta])* $variant:ident = $name:literal,)*) => {
+        /// Why a switch dropped a frame. It prints as a name such as `ttl_expired`.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[non_exhaustive]
+        pub enum DropReason {
+            $($(#[$doc])* $variant,)*
+        }
+
+        const REASONS: &[(DropReason, &str)] = &[$((DropReason::$variant, $name),)*];
+    };
+}
+
+drop_reasons! {
+    /// It arrived on a port that the configuration does not have.
+    UnknownPort = "unknown_port",
+    /// A header is cut short or contradicts itself.
+    Malformed = "malformed",
+    /// It is addressed to another station's Ethernet address.
+    OtherStation = "other_station",
+    /// The switch does not speak its protocol.
+    UnknownProtocol = "unknown_protocol",
+    /// The IPv4 header's checksum is wrong.
+    BadChecksum = "bad_checksum",
+    /// It has an address that routers must not forward, such as loopback or link-local.
+    BadAddress = "bad_address",
+    /// A host sent what only switches may.
+    NotAllowedAtEdge = "not_allowed_at_edge",
+    /// Its labels are too many, or stand for nothing.
+    BadLabels = "bad_labels",
+    /// It has no hops left.
+    TtlExpired = "ttl_expired",
+    /// No prefix, route or label entry matches.
+    NoRoute = "no_route",
+    /// The next hop is down and has no backup.
+    NoBackup = "no_backup",
+    /// The next hop and its backup are both down.
+    BackupDown = "backup_down",
+    /// Loop detection: it was already rerouted as often as allowed.
+    RerouteLimit = "reroute_limit",
+    /// The backup's labels do not fit on it.
+    StackFull = "stack_full",
+    /// It is longer than the outgoing port's MTU.
+    TooBig = "too_big",
+}
+
+impl fmt::Display for DropReason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(REASONS[*self as usize].1)
+    }
+}
+
+impl From<Dropped> for DropReason {
+    fn from(reason: Dropped) -> Self {
+        match reason {
+            Dropped::NoBackup => Self::NoBackup,
+            Dropped::BackupDown => Self::BackupDown,
+            Dropped::RerouteLimit => Self::RerouteLimit,
+            Dropped::StackFull => Self::StackFull,
+            _ => Self::NoRoute,
+        }
+    }
+}
+
+/// The traffic on one port. Bytes are those of whole frames, without the frame check sequence.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PortCounters {
+    /// Frames that arrived, dropped ones included.
+    pub received_frames: u64,
+    /// Their bytes.
+    pub received_bytes: u64,
+    /// Frames handed to the port.
+    pub sent_frames: u64,
+    /// Their bytes.
+    pub sent_bytes: u64,
+}
+
+/// A switch's counters since it started.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Counters {
+    /// Indexed by [`PortId`](crate::PortId).
+    pub ports: Vec<PortCounters>,
+    /// Packets sent to a backup.
+    pub rerouted: u64,
+    dropped: [u64; REASONS.len()],
+}
+
+impl Counters {
+    /// The frames dropped for one reason.
+    pub fn dropped(&self, reason: DropReason) -> u64 {
+        self.dropped[reason as usize]
+    }
+
+    /// Each reason that has dropped a frame, and how many.
+    pub fn drops(&self) -> impl Iterator<Item = (DropReason, u64)> {
+        REASONS.iter().map(|&(reason, _)| (reason, self.dropped(reason))).filter(|drop| drop.1 > 0)
+    }
+
+    /// Counts dropped frames.
+    pub fn add_dropped(&mut self, reason: DropReason, frames: u64) {
+        self.dropped[reason as usize] += frames;
+    }
+}

@@ -1,0 +1,106 @@
+//! What a controller can ask of a network.
+
+use alloc::boxed::Box;
+
+use hitless_topology::NodeId;
+
+use crate::{ConfigError, Counters, NeighbourId, PortId, SwitchConfig};
+
+/// A network of switches, simulated or real. It owns the clock.
+pub trait Target {
+    /// Nanoseconds since the network started.
+    fn now(&self) -> u64;
+
+    /// Starts to replace the configuration of switch `config.node`, all at once.
+    /// [`Event::Applied`] follows when it is in force, unless the switch is down.
+    ///
+    /// A generation below the last one given is refused, so that a stale controller cannot undo
+    /// a newer one's work.
+    fn apply(&mut self, generation: u64, config: &SwitchConfig) -> Result<(), TargetError>;
+
+    /// The generation and configuration in force. Generation 0 is the empty one at the start.
+    fn config(&mut self, switch: NodeId) -> Result<(u64, SwitchConfig), TargetError>;
+
+    /// Sends a frame out of a port as it is.
+    fn send(&mut self, switch: NodeId, port: PortId, frame: &[u8]) -> Result<(), TargetError>;
+
+    /// Reads a switch's counters.
+    fn counters(&mut self, switch: NodeId) -> Result<Counters, TargetError>;
+
+    /// Asks for an [`Event::Timer`] at a time, or at once if that has passed.
+    fn set_timer(&mut self, at: u64, token: u64);
+
+    /// Waits for the next event. `None` means that the network has stopped.
+    fn next_event(&mut self) -> Result<Option<Event>, TargetError>;
+}
+
+/// News from the network.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Event {
+    /// A port lost or regained its carrier.
+    Port {
+        /// Whose port.
+        switch: NodeId,
+        /// Which.
+        port: PortId,
+        /// Its new state.
+        up: bool,
+    },
+    /// A neighbour fell silent, or answers again, while the port to it is up.
+    Neighbour {
+        /// Whose neighbour.
+        switch: NodeId,
+        /// Which.
+        neighbour: NeighbourId,
+        /// Its new state.
+        up: bool,
+    },
+    /// Contact with a switch was lost or regained.
+    Switch {
+        /// Which.
+        switch: NodeId,
+        /// Its new state.
+        up: bool,
+    },
+    /// A configuration is in force.
+    Applied {
+        /// Where.
+        switch: NodeId,
+        /// The number that it was given with.
+        generation: u64,
+    },
+    /// A timer is due.
+    Timer {
+        /// The value that it was set with.
+        token: u64,
+    },
+}
+
+/// Why a target cannot do what was asked.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum TargetError {
+    /// The network has no such switch.
+    #[error("node {0} is not a switch of this network")]
+    UnknownSwitch(NodeId),
+    /// The switch has no such port.
+    #[error("switch {} has no port {}", .0, .1.0)]
+    UnknownPort(NodeId, PortId),
+    /// The configuration is faulty.
+    #[error("switch {0} refuses its configuration: {1}")]
+    Config(NodeId, ConfigError),
+    /// The switch was already given a newer configuration.
+    #[error("switch {switch} has generation {current}, so {offered} is stale")]
+    Stale {
+        /// Which switch.
+        switch: NodeId,
+        /// The newest generation that it was given.
+        current: u64,
+        /// The generation refused.
+        offered: u64,
+    },
+    /// The target itself failed.
+    #[error(transparent)]
+    Failed(Box<dyn core::error::Error + Send + Sync>),
+}
