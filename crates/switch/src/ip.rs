@@ -1,6 +1,6 @@
 //! The checks, hash and rewrite that a router applies to an IP packet.
 
-use core::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use core::net::IpAddr;
 
 use etherparse::{EtherType, IpNumber, Ipv4HeaderSlice, Ipv6HeaderSlice, checksum::Sum16BitWords};
 use hitless_target::DropReason;
@@ -74,19 +74,11 @@ impl<'a> Packet<'a> {
         }
     }
 
-    /// Whether both addresses may leave their link (RFC 1812, 3927 and 4291).
     #[inline]
-    pub(crate) fn is_routable_unicast(&self) -> bool {
-        let v4 = |a: Ipv4Addr| matches!(a.octets()[0], 1..=126 | 128..=223) && !a.is_link_local();
-        let v6 = |a: Ipv6Addr| {
-            !(a.is_unspecified()
-                || a.is_loopback()
-                || a.is_multicast()
-                || a.is_unicast_link_local())
-        };
+    pub(crate) fn source(&self) -> IpAddr {
         match &self.header {
-            Header::V4(header) => v4(header.source_addr()) && v4(header.destination_addr()),
-            Header::V6(header) => v6(header.source_addr()) && v6(header.destination_addr()),
+            Header::V4(header) => header.source_addr().into(),
+            Header::V6(header) => header.source_addr().into(),
         }
     }
 

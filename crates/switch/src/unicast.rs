@@ -6,7 +6,7 @@ use hitless_lfa::{
     forward::{Action, Stack, Tables, decide},
     wire,
 };
-use hitless_target::{Destination, DropReason, NeighbourId, NextHop};
+use hitless_target::{Destination, DropReason, NeighbourId, NextHop, is_routable};
 use hitless_topology::{AdjacencyId, NodeId};
 
 use crate::{
@@ -115,7 +115,7 @@ fn route(
     ttl: u8,
     egress: &mut Egress<'_, impl Output>,
 ) -> Result<(), DropReason> {
-    if !packet.is_routable_unicast() {
+    if !is_routable(packet.source()) || !is_routable(packet.destination()) {
         return Err(DropReason::BadAddress);
     }
     let ttl = one_less(ttl)?;

@@ -18,10 +18,12 @@
 
 extern crate alloc;
 
+mod address;
 mod config;
 mod counters;
 mod target;
 
+pub use address::is_routable;
 pub use config::{
     Backup, ConfigError, Destination, Mac, Neighbour, NeighbourId, NextHop, Port, PortId, Role,
     SwitchConfig, TunnelHop,

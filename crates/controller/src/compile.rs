@@ -1,0 +1,87 @@
+//! From a deployment to a plan, and from the plan to each switch's configuration.
+
+use hitless_deployment::Deployment;
+use hitless_lfa::{Plan, PlanError, Routing, Segment};
+use hitless_target::{Backup, Destination, NextHop, SwitchConfig, TunnelHop};
+use hitless_topology::Adjacency;
+
+/// The routes and backups that the deployment asks for, without the hops that are down.
+pub fn plan(
+    deployment: &Deployment,
+    is_down: impl Fn(&Adjacency) -> bool,
+) -> Result<Plan, PlanError> {
+    let topology = deployment.topology().without(is_down);
+    let route = if deployment.reroute().ecmp { Routing::equal_cost } else { Routing::shortest };
+    Plan::new(route(&topology)?, deployment.reroute().variant)
+}
+
+/// The configurations that carry out a plan for the deployment's topology, indexed by node.
+/// That of a LAN has no entries.
+pub fn switch_configs(deployment: &Deployment, plan: &Plan) -> Vec<SwitchConfig> {
+    renumbered_configs(deployment, plan, 0)
+}
+
+/// Tunnel ids start at `first_tunnel`, so that they can exist beside an earlier plan's.
+pub(crate) fn renumbered_configs(
+    deployment: &Deployment,
+    plan: &Plan,
+    first_tunnel: u32,
+) -> Vec<SwitchConfig> {
+    let topology = deployment.topology();
+    let mut configs: Vec<_> =
+        topology.node_ids().map(|node| deployment.wired_switch(node)).collect();
+    for node in topology.routers() {
+        let config = &mut configs[node.index()];
+        config.loop_detection = plan.variant().loop_detection;
+        add_prefixes(config, deployment);
+        add_routes(config, deployment, plan, first_tunnel);
+        let hops = topology.outgoing(node).iter();
+        config.adjacencies = hops.map(|hop| (hop.id, deployment.hop_neighbour(hop))).collect();
+    }
+    for tunnel in plan.tunnels() {
+        for (node, hop) in tunnel.hops() {
+            let hop = topology.adjacency(hop);
+            let entry = TunnelHop {
+                neighbour: deployment.hop_neighbour(hop),
+                is_last: hop.to == tunnel.end(),
+            };
+            configs[node.index()].tunnels.insert(tunnel.id().wrapping_add(first_tunnel), entry);
+        }
+    }
+    configs
+}
+
+fn add_prefixes(config: &mut SwitchConfig, deployment: &Deployment) {
+    for host in deployment.hosts() {
+        for address in &host.addresses {
+            if host.at == config.node {
+                let neighbour = deployment.host_neighbour(host.id);
+                config.prefixes.insert(address.addr().into(), Destination::Host(neighbour));
+            } else {
+                config.prefixes.insert(address.trunc(), Destination::Switch(host.at));
+            }
+        }
+    }
+}
+
+fn add_routes(config: &mut SwitchConfig, deployment: &Deployment, plan: &Plan, first_tunnel: u32) {
+    let neighbour = |hop| deployment.hop_neighbour(deployment.topology().adjacency(hop));
+    let renumber = |&segment: &Segment| match segment {
+        Segment::Tunnel(id) => Segment::Tunnel(id.wrapping_add(first_tunnel)),
+        other => other,
+    };
+    for destination in deployment.topology().routers() {
+        let hops: Vec<_> = (plan.next_hops(config.node, destination))
+            .map(|next| NextHop {
+                neighbour: neighbour(next.primary),
+                backup: next.backup.map(|backup| Backup {
+                    neighbour: neighbour(backup.hop),
+                    segments: backup.segments.iter().map(renumber).collect(),
+                }),
+            })
+            .collect();
+        if !hops.is_empty() {
+            config.routes.insert(destination, hops);
+        }
+    }
+}

@@ -1,0 +1,191 @@
+//! Reacts to a target's events.
+
+use std::collections::BTreeMap;
+
+use hitless_deployment::Deployment;
+use hitless_lfa::{PlanError, TunnelId};
+use hitless_target::{Event, SwitchConfig, Target, TargetError};
+use hitless_topology::NodeId;
+
+use crate::{changeover::Changeover, compile, view::View};
+
+/// How long old tunnels outlive their last use, for the packets still inside.
+const TUNNEL_DRAIN: u64 = 1_000_000_000;
+/// How long past its usual time a switch may take to confirm, before it is asked again.
+const CONFIRM_MARGIN: u64 = 1_000_000_000;
+
+/// Why the controller stopped.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum ControllerError {
+    /// The network cannot be planned.
+    #[error(transparent)]
+    Plan(#[from] PlanError),
+    /// The target failed or refused.
+    #[error(transparent)]
+    Target(#[from] TargetError),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Timer {
+    Replan,
+    AskAgain,
+    RemoveTunnels,
+}
+
+/// Keeps the switches of one deployment on shortest, protected paths.
+#[derive(Debug)]
+pub struct Controller<'a> {
+    deployment: &'a Deployment,
+    view: View,
+    /// What each node was last given.
+    installed: Vec<SwitchConfig>,
+    generation: u64,
+    /// The generation that each switch has yet to confirm.
+    unconfirmed: BTreeMap<NodeId, u64>,
+    changeover: Option<Changeover>,
+    /// The result of the last changeover, until its old tunnels are removed.
+    drained: Option<Vec<SwitchConfig>>,
+    must_replan: bool,
+    next_tunnel: u32,
+    /// Only the newest timer of each kind counts.
+    timers: BTreeMap<u64, Timer>,
+    next_token: u64,
+}
+
+impl<'a> Controller<'a> {
+    /// A controller that has configured nothing yet.
+    pub fn new(deployment: &'a Deployment) -> Self {
+        Self {
+            deployment,
+            view: View::default(),
+            installed: Vec::new(),
+            generation: 0,
+            unconfirmed: BTreeMap::new(),
+            changeover: None,
+            drained: None,
+            must_replan: false,
+            next_tunnel: 0,
+            timers: BTreeMap::new(),
+            next_token: 0,
+        }
+    }
+
+    /// Configures the switches, and then handles events until the network stops.
+    pub fn run(&mut self, target: &mut impl Target) -> Result<(), ControllerError> {
+        self.start(target)?;
+        while let Some(event) = target.next_event()? {
+            self.handle(&event, target)?;
+        }
+        Ok(())
+    }
+
+    /// Gives every switch its first configuration. For callers with an event loop of their own,
+    /// who should keep their timers' tokens at 2⁶³ and above.
+    pub fn start(&mut self, target: &mut impl Target) -> Result<(), ControllerError> {
+        self.installed = self.wanted()?;
+        self.apply(self.installed.clone(), target)
+    }
+
+    /// Reacts to one event. Does nothing before [`Self::start`].
+    pub fn handle(
+        &mut self,
+        event: &Event,
+        target: &mut impl Target,
+    ) -> Result<(), ControllerError> {
+        if self.installed.is_empty() {
+            return Ok(());
+        }
+        if self.view.learn(event) {
+            // Events that are already waiting, as when a node fails, get in before this timer.
+            self.set_timer(Timer::Replan, 0, target);
+        }
+        match *event {
+            Event::Applied { switch, generation } => {
+                self.unconfirmed
+                    .retain(|&node, &mut awaited| node != switch || awaited > generation);
+            }
+            Event::Switch { switch, up: false } => _ = self.unconfirmed.remove(&switch),
+            Event::Switch { switch, up: true } => {
+                // It may have missed its last configuration.
+                let last = self.installed.get(switch.index()).cloned();
+                self.apply(last.into_iter().collect(), target)?;
+            }
+            Event::Timer { token } => match self.timers.remove(&token) {
+                Some(Timer::Replan) => self.must_replan = true,
+                Some(Timer::AskAgain) => {
+                    let again =
+                        self.unconfirmed.keys().map(|node| self.installed[node.index()].clone());
+                    self.apply(again.collect(), target)?;
+                }
+                Some(Timer::RemoveTunnels) => {
+                    let mut configs = self.drained.take().unwrap_or_default();
+                    configs.retain(|config| *config != self.installed[config.node.index()]);
+                    self.apply(configs, target)?;
+                }
+                None => {}
+            },
+            _ => {}
+        }
+        self.advance(target)
+    }
+
+    /// Takes steps for as long as no switch has to be waited for.
+    fn advance(&mut self, target: &mut impl Target) -> Result<(), ControllerError> {
+        while self.unconfirmed.is_empty() {
+            if std::mem::take(&mut self.must_replan) {
+                let wanted = self.wanted()?;
+                self.changeover = Some(Changeover::new(&self.installed, wanted));
+                self.drained = None;
+            }
+            let Some(changeover) = &mut self.changeover else { break };
+            match changeover.next_step(&self.installed) {
+                Some(configs) => self.apply(configs, target)?,
+                None => {
+                    self.drained = self.changeover.take().map(Changeover::into_wanted);
+                    self.set_timer(Timer::RemoveTunnels, TUNNEL_DRAIN, target);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn wanted(&mut self) -> Result<Vec<SwitchConfig>, PlanError> {
+        let plan =
+            compile::plan(self.deployment, |hop| self.view.is_hop_down(self.deployment, hop))?;
+        let configs = compile::renumbered_configs(self.deployment, &plan, self.next_tunnel);
+        self.next_tunnel = (self.next_tunnel + plan.tunnels().len() as u32) % TunnelId::COUNT;
+        Ok(configs)
+    }
+
+    fn apply(
+        &mut self,
+        configs: Vec<SwitchConfig>,
+        target: &mut impl Target,
+    ) -> Result<(), ControllerError> {
+        self.generation += 1;
+        for config in configs {
+            let node = config.node;
+            if !self.deployment.topology().node(node).is_lan && !self.view.is_switch_down(node) {
+                target.apply(self.generation, &config)?;
+                self.unconfirmed.insert(node, self.generation);
+                self.installed[node.index()] = config;
+            }
+        }
+        if !self.unconfirmed.is_empty() {
+            self.set_timer(
+                Timer::AskAgain,
+                self.deployment.timing().update + CONFIRM_MARGIN,
+                target,
+            );
+        }
+        Ok(())
+    }
+
+    fn set_timer(&mut self, timer: Timer, delay: u64, target: &mut impl Target) {
+        self.timers.retain(|_, other| *other != timer);
+        self.next_token += 1;
+        self.timers.insert(self.next_token, timer);
+        target.set_timer(target.now() + delay, self.next_token);
+    }
+}

@@ -1,0 +1,49 @@
+//! What the controller has been told is down.
+
+use std::collections::BTreeSet;
+
+use hitless_deployment::Deployment;
+use hitless_target::{Event, NeighbourId, PortId};
+use hitless_topology::{Adjacency, NodeId};
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct View {
+    ports: BTreeSet<(NodeId, PortId)>,
+    neighbours: BTreeSet<(NodeId, NeighbourId)>,
+    switches: BTreeSet<NodeId>,
+}
+
+impl View {
+    /// Takes in an event, and says whether it was news.
+    pub(crate) fn learn(&mut self, event: &Event) -> bool {
+        fn set<T: Ord>(down: &mut BTreeSet<T>, item: T, up: bool) -> bool {
+            if up { down.remove(&item) } else { down.insert(item) }
+        }
+        match *event {
+            Event::Port { switch, port, up } => set(&mut self.ports, (switch, port), up),
+            Event::Neighbour { switch, neighbour, up } => {
+                set(&mut self.neighbours, (switch, neighbour), up)
+            }
+            Event::Switch { switch, up } => set(&mut self.switches, switch, up),
+            _ => false,
+        }
+    }
+
+    pub(crate) fn is_switch_down(&self, switch: NodeId) -> bool {
+        self.switches.contains(&switch)
+    }
+
+    /// A hop counts as down as soon as either end says so.
+    pub(crate) fn is_hop_down(&self, deployment: &Deployment, hop: &Adjacency) -> bool {
+        let sender_says_down = |hop: &Adjacency| {
+            self.switches.contains(&hop.from)
+                || self.ports.contains(&(hop.from, deployment.link_port(hop.from, hop.link)))
+                || self.neighbours.contains(&(hop.from, deployment.hop_neighbour(hop)))
+        };
+        let mut back = deployment.topology().outgoing(hop.to).iter();
+        sender_says_down(hop)
+            || back.any(|back| {
+                (back.link, back.last_link) == (hop.last_link, hop.link) && sender_says_down(back)
+            })
+    }
+}

@@ -1,0 +1,58 @@
+//! The choices that apply to a topology file wherever one is read.
+
+use std::{path::Path, str::FromStr};
+
+use hitless_lfa::Routing;
+use hitless_topology::{
+    input::{InputError, did_you_mean},
+    read::{self, Loaded},
+};
+
+/// Where link costs come from. Parses from `file`, `unit` or `inverse-load`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Costs {
+    /// The file's own, and 1 where it has none.
+    #[default]
+    File,
+    /// 1 everywhere.
+    Unit,
+    /// See [`hitless_topology::Topology::with_inverse_load_costs`].
+    InverseLoad,
+}
+
+impl FromStr for Costs {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let names =
+            [("file", Self::File), ("unit", Self::Unit), ("inverse-load", Self::InverseLoad)];
+        let found = names.iter().find(|(name, _)| name.eq_ignore_ascii_case(text));
+        found.map(|pair| pair.1).ok_or_else(|| {
+            let hint = did_you_mean(text, names.map(|pair| pair.0));
+            format!("expected file, unit or inverse-load, found {text:?}{hint}")
+        })
+    }
+}
+
+/// Reads a topology file, merges its parallel links if asked, and then sets its costs.
+pub fn read_topology(
+    path: &Path,
+    costs: Costs,
+    merge_parallel: bool,
+) -> Result<Loaded, InputError> {
+    let mut loaded = read::file(path)?;
+    if merge_parallel {
+        loaded.topology = loaded.topology.merge_parallel();
+    }
+    match costs {
+        Costs::File => {}
+        Costs::Unit => loaded.topology = loaded.topology.with_unit_costs(),
+        Costs::InverseLoad if loaded.topology.nodes().len() > Routing::MAX_NODES => {
+            let cause = format!("inverse-load costs allow at most {} nodes", Routing::MAX_NODES);
+            return Err(InputError::new(path, None, cause));
+        }
+        Costs::InverseLoad => loaded.topology = loaded.topology.with_inverse_load_costs(),
+    }
+    Ok(loaded)
+}

@@ -1,0 +1,26 @@
+//! A deployment: a topology with its hosts, protection, traffic and failures.
+//!
+//! ```
+//! use hitless_deployment::Deployment;
+//!
+//! let text = r#"
+//!     host = [{ name = "camera", at = "a", address = "10.0.1.2/24" }]
+//!     reroute.variant = "ald-np-ti-lfa"
+//! "#;
+//! let topology = hitless_topology::read::text("net.csv".as_ref(), "from,to\na,b\n")?.topology;
+//! let deployment = Deployment::with_topology("site.toml".as_ref(), text, topology)?;
+//! assert_eq!(deployment.hosts()[0].name, "camera");
+//! # Ok::<(), hitless_topology::input::InputError>(())
+//! ```
+//!
+//! Controllers and targets both start from a [`Deployment`], and so agree on its ports and
+//! addresses. `docs/deployments.md` describes the file.
+
+mod costs;
+mod model;
+mod read;
+mod wiring;
+
+pub use costs::{Costs, read_topology};
+pub use model::{Change, Deployment, Flow, Host, HostId, LinkModel, Reroute, Scheduled, Timing};
+pub use wiring::{Attachment, Peer};

@@ -1,0 +1,154 @@
+//! Turns a TOML file into a [`Deployment`], or says what is wrong with it and where.
+
+mod hosts;
+mod links;
+mod names;
+mod table;
+mod traffic;
+
+use std::path::Path;
+
+use hitless_lfa::{RerouteLimit, Variant};
+use hitless_topology::{
+    Topology,
+    input::{InputError, did_you_mean, line_at, read_text},
+};
+use toml::de::DeTable;
+
+use self::table::{Fault, Table};
+use crate::{Costs, Deployment, Reroute, Timing, read_topology};
+
+const MAX_BYTES: usize = 4 << 20;
+
+const KEYS: &[&str] = &[
+    "name",
+    "topology",
+    "costs",
+    "merge_parallel",
+    "reroute",
+    "timing",
+    "links",
+    "link",
+    "host",
+    "traffic",
+    "event",
+];
+
+impl Deployment {
+    /// Reads a deployment file and the topology file that it names.
+    pub fn read(path: &Path) -> Result<Self, InputError> {
+        parse(path, &read_text(path)?, None)
+    }
+
+    /// Reads a deployment from text, on a topology that the caller has. The keys `topology`,
+    /// `costs` and `merge_parallel` are not used, and `name` only labels errors.
+    pub fn with_topology(name: &Path, text: &str, topology: Topology) -> Result<Self, InputError> {
+        parse(name, text, Some(topology))
+    }
+}
+
+fn parse(path: &Path, text: &str, topology: Option<Topology>) -> Result<Deployment, InputError> {
+    if text.len() > MAX_BYTES {
+        return Err(InputError::new(path, None, "a deployment file may have at most 4 MiB"));
+    }
+    let locate =
+        |fault: Fault| InputError::new(path, fault.offset.map(|at| line_at(text, at)), fault.cause);
+    let document = DeTable::parse(text).map_err(|error| {
+        let cause = format!("not valid TOML: {}", error.message());
+        locate(Fault { offset: error.span().map(|span| span.start), cause })
+    })?;
+    let root = Table::root(document.get_ref(), KEYS).map_err(locate)?;
+    let (topology, warnings) = match topology {
+        Some(topology) => (topology, Vec::new()),
+        None => {
+            let (file, costs, merge) = topology_options(&root, path).map_err(locate)?;
+            let loaded = read_topology(&file, costs, merge)?;
+            (loaded.topology, loaded.warnings)
+        }
+    };
+    assemble(&root, path, topology, warnings).map_err(locate)
+}
+
+fn topology_options(
+    root: &Table<'_>,
+    path: &Path,
+) -> Result<(std::path::PathBuf, Costs, bool), Fault> {
+    let name = root.require("topology")?;
+    let file = path.parent().unwrap_or(Path::new("")).join(name.text()?);
+    if !file.is_file() {
+        return Err(name.fault(format!("there is no file {}", file.display())));
+    }
+    let costs =
+        root.optional("costs", |value| value.text()?.parse().map_err(|e| value.fault(e)))?;
+    let merge = root.optional("merge_parallel", |value| value.boolean())?;
+    Ok((file, costs.unwrap_or_default(), merge.unwrap_or(false)))
+}
+
+fn assemble(
+    root: &Table<'_>,
+    path: &Path,
+    topology: Topology,
+    warnings: Vec<String>,
+) -> Result<Deployment, Fault> {
+    let sizes = [
+        ("nodes", topology.nodes().len(), Deployment::MAX_NODES),
+        ("links", topology.links().len(), Deployment::MAX_LINKS),
+    ];
+    if let Some((what, count, limit)) = sizes.into_iter().find(|size| size.1 > size.2) {
+        let cause = format!("the topology has {count} {what}, and a deployment may have {limit}");
+        return Err(root.get("topology").map_or(root.fault(&cause), |value| value.fault(&cause)));
+    }
+    let name = match root.get("name") {
+        Some(value) => value.name()?.into(),
+        None => path.file_stem().unwrap_or_default().to_string_lossy().into(),
+    };
+    let hosts = hosts::read(root, &topology)?;
+    let mut hosts_at = vec![Vec::new(); topology.nodes().len()];
+    hosts.iter().for_each(|host| hosts_at[host.at.index()].push(host.id));
+    Ok(Deployment {
+        name,
+        reroute: reroute(root)?,
+        timing: timing(root)?,
+        links: links::models(root, &topology)?,
+        flows: traffic::read(root, &hosts)?,
+        events: links::events(root, &topology)?,
+        hosts,
+        hosts_at,
+        topology,
+        warnings,
+    })
+}
+
+fn reroute(root: &Table<'_>) -> Result<Reroute, Fault> {
+    let Some(table) = root.table("reroute", &["variant", "ecmp", "reroute_limit"])? else {
+        return Ok(Reroute { variant: Variant::NONE, ecmp: false });
+    };
+    let variant = table.optional("variant", |value| {
+        let name = value.text()?;
+        name.parse::<Variant>().map_err(|error| {
+            let hint = did_you_mean(name, Variant::names().iter().map(String::as_str));
+            value.fault(format!("{error}{hint}"))
+        })
+    })?;
+    let mut variant = variant.unwrap_or_default();
+    if let Some(value) = table.get("reroute_limit") {
+        if variant.loop_detection.is_none() {
+            return Err(value.fault(format!("{variant} has no loop detection")));
+        }
+        variant.loop_detection = RerouteLimit::new(value.integer(1..=RerouteLimit::MAX.get())?);
+    }
+    Ok(Reroute { variant, ecmp: table.optional("ecmp", |value| value.boolean())?.unwrap_or(false) })
+}
+
+fn timing(root: &Table<'_>) -> Result<Timing, Fault> {
+    let mut timing = Timing::default();
+    if let Some(table) =
+        root.table("timing", &["detection", "silent_detection", "controller", "update"])?
+    {
+        table.update("detection", &mut timing.detection, |value| value.duration())?;
+        table.update("silent_detection", &mut timing.silent_detection, |value| value.duration())?;
+        table.update("controller", &mut timing.controller, |value| value.duration())?;
+        table.update("update", &mut timing.update, |value| value.duration())?;
+    }
+    Ok(timing)
+}

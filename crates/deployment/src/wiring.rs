@@ -1,0 +1,113 @@
+//! The port numbers and Ethernet addresses that controllers and targets agree on.
+//!
+//! A node's ports are its links in order of id, and then its hosts in the file's order. Its
+//! neighbours are its adjacencies in order of id, and then its hosts.
+
+use hitless_target::{Mac, NeighbourId, Port, PortId, Role, SwitchConfig};
+use hitless_topology::{Adjacency, LinkId, NodeId};
+
+use crate::{Deployment, Host, HostId};
+
+/// What is plugged into a port.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Attachment {
+    /// A link of the topology.
+    Link(LinkId),
+    /// A host.
+    Host(HostId),
+}
+
+/// Who a neighbour is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Peer<'a> {
+    /// The switch at the end of this hop.
+    Switch(&'a Adjacency),
+    /// A host.
+    Host(HostId),
+}
+
+impl Host {
+    /// The host's Ethernet address: `02:01:00:00` and its id.
+    pub fn mac(&self) -> Mac {
+        let [high, low] = self.id.0.to_be_bytes();
+        Mac([2, 1, 0, 0, high, low])
+    }
+}
+
+impl Deployment {
+    /// A node's ports, in order.
+    pub fn ports(&self, node: NodeId) -> impl Iterator<Item = (PortId, Attachment)> {
+        let links = self.topology.links_at(node).iter().copied().map(Attachment::Link);
+        let hosts = self.hosts_at[node.index()].iter().copied().map(Attachment::Host);
+        (0..=u16::MAX).map(PortId).zip(links.chain(hosts))
+    }
+
+    /// A switch's neighbours, in order.
+    pub fn neighbours(&self, node: NodeId) -> impl Iterator<Item = (NeighbourId, Peer<'_>)> {
+        let switches = self.topology.outgoing(node).iter().map(Peer::Switch);
+        let hosts = self.hosts_at[node.index()].iter().copied().map(Peer::Host);
+        (0..).map(NeighbourId).zip(switches.chain(hosts))
+    }
+
+    /// The port at which a link ends at one of its two nodes.
+    pub fn link_port(&self, node: NodeId, link: LinkId) -> PortId {
+        PortId(self.topology.links_at(node).partition_point(|&other| other < link) as u16)
+    }
+
+    /// The port of a host's switch that leads to the host.
+    pub fn host_port(&self, host: HostId) -> PortId {
+        let at = self.host(host).at;
+        PortId((self.topology.links_at(at).len() + self.place_at_switch(host)) as u16)
+    }
+
+    /// The neighbour that a hop leads to, as its sender numbers them.
+    pub fn hop_neighbour(&self, hop: &Adjacency) -> NeighbourId {
+        NeighbourId(
+            self.topology.outgoing(hop.from).partition_point(|other| other.id < hop.id) as u32
+        )
+    }
+
+    /// A host as its switch's neighbour.
+    pub fn host_neighbour(&self, host: HostId) -> NeighbourId {
+        let at = self.host(host).at;
+        NeighbourId((self.topology.outgoing(at).len() + self.place_at_switch(host)) as u32)
+    }
+
+    fn place_at_switch(&self, host: HostId) -> usize {
+        self.hosts_at[self.host(host).at.index()].partition_point(|&other| other < host)
+    }
+
+    /// A port's Ethernet address: `02:00`, the node's id and the port's.
+    pub fn port_mac(&self, node: NodeId, port: PortId) -> Mac {
+        let ([.., n1, n0], [p1, p0]) = (node.get().to_be_bytes(), port.0.to_be_bytes());
+        Mac([2, 0, n1, n0, p1, p0])
+    }
+
+    /// How far a switch rotates flow hashes.
+    pub fn hash_rotation(&self, node: NodeId) -> u8 {
+        // Fibonacci hashing, so that evenly spaced ids, as in a fat tree's layers, still differ.
+        (node.get().wrapping_mul(0x9e37_79b9) >> 27) as u8
+    }
+
+    /// A switch with its ports and neighbours, and no entries yet.
+    pub fn wired_switch(&self, node: NodeId) -> SwitchConfig {
+        let mut config = SwitchConfig::new(node);
+        config.hash_rotation = self.hash_rotation(node);
+        for (port, attachment) in self.ports(node) {
+            let role = if let Attachment::Host(_) = attachment { Role::Edge } else { Role::Core };
+            config.add_port(Port::new(self.port_mac(node, port), role));
+        }
+        for (_, peer) in self.neighbours(node) {
+            match peer {
+                Peer::Switch(hop) => {
+                    let mac = self.port_mac(hop.to, self.link_port(hop.to, hop.last_link));
+                    config.add_neighbour(self.link_port(node, hop.link), mac, Some(hop.to))
+                }
+                Peer::Host(host) => {
+                    config.add_neighbour(self.host_port(host), self.host(host).mac(), None)
+                }
+            };
+        }
+        config
+    }
+}

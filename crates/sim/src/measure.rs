@@ -1,0 +1,90 @@
+//! A receiver's record of one flow.
+
+use bitvec::vec::BitVec;
+use hitless_deployment::Flow;
+
+use crate::{Delay, FlowOutcome, Sample};
+
+const MAX_SAMPLES: u64 = 500;
+
+#[derive(Debug)]
+pub(crate) struct Meter<'a> {
+    flow: &'a Flow,
+    /// A bit for each packet sent so far.
+    arrived: BitVec,
+    highest: u64,
+    duplicates: u64,
+    reordered: u64,
+    min_delay: u64,
+    total_delay: u128,
+    packets_per_sample: u64,
+    max_delays: Vec<Option<u64>>,
+}
+
+impl<'a> Meter<'a> {
+    pub(crate) fn new(flow: &'a Flow) -> Self {
+        Self {
+            flow,
+            arrived: BitVec::new(),
+            highest: 0,
+            duplicates: 0,
+            reordered: 0,
+            min_delay: u64::MAX,
+            total_delay: 0,
+            packets_per_sample: flow.packets().div_ceil(MAX_SAMPLES),
+            max_delays: Vec::new(),
+        }
+    }
+
+    pub(crate) fn sent(&mut self) {
+        if (self.arrived.len() as u64).is_multiple_of(self.packets_per_sample) {
+            self.max_delays.push(None);
+        }
+        self.arrived.push(false);
+    }
+
+    pub(crate) fn received(&mut self, sequence: u64, delay: u64) {
+        let Some(mut arrived) = self.arrived.get_mut(sequence as usize) else { return };
+        if arrived.replace(true) {
+            self.duplicates += 1;
+            return;
+        }
+        self.reordered += u64::from(sequence < self.highest);
+        self.highest = self.highest.max(sequence);
+        self.min_delay = self.min_delay.min(delay);
+        self.total_delay += u128::from(delay);
+        let longest = &mut self.max_delays[(sequence / self.packets_per_sample) as usize];
+        *longest = (*longest).max(Some(delay));
+    }
+
+    pub(crate) fn finish(self) -> FlowOutcome {
+        let (sent, received) = (self.arrived.len() as u64, self.arrived.count_ones() as u64);
+        let longest_loss = self.arrived.split(|_, arrived| *arrived).map(|run| run.len()).max();
+        let time_of = |packet| self.flow.start + self.flow.time_for(packet);
+        let parts = self.arrived.chunks(self.packets_per_sample as usize).zip(&self.max_delays);
+        let timeline = (0..).step_by(self.packets_per_sample as usize).zip(parts);
+        FlowOutcome {
+            name: self.flow.name.clone(),
+            sent,
+            received,
+            lost: sent - received,
+            duplicates: self.duplicates,
+            reordered: self.reordered,
+            outage: self.flow.time_for(longest_loss.unwrap_or(0) as u64),
+            delay: self.max_delays.iter().flatten().max().map(|&max| Delay {
+                min: self.min_delay,
+                mean: (self.total_delay / u128::from(received)) as u64,
+                max,
+            }),
+            timeline: timeline
+                .map(|(first, (packets, &max_delay))| Sample {
+                    start: time_of(first),
+                    end: time_of(first + packets.len() as u64),
+                    sent: packets.len() as u64,
+                    lost: packets.count_zeros() as u64,
+                    max_delay,
+                })
+                .collect(),
+        }
+    }
+}

@@ -1,0 +1,263 @@
+//! Plays a deployment, one happening at a time.
+
+use std::{io, path::Path};
+
+use fastrand::Rng;
+use hitless_deployment::{Change, Deployment};
+use hitless_switch::Switch;
+use hitless_target::{Counters, Event, PortId, SwitchConfig, Target, TargetError};
+use hitless_topology::NodeId;
+
+use crate::{
+    Outcome,
+    agenda::{Agenda, Happening},
+    fabric::{Fabric, Plug},
+    health::{Health, Sign},
+    measure::Meter,
+    traffic::Stamp,
+};
+
+/// How long after the deployment's end, and its reaction times, a controller still hears events.
+const AFTERMATH: u64 = 10_000_000_000;
+
+#[derive(Debug)]
+struct Device {
+    switch: Switch,
+    generation: u64,
+    /// The newest generation given, and when it will be in force.
+    newest: (u64, u64),
+}
+
+/// A simulated network.
+///
+/// Switches start with their ports and no entries. What they are given at time 0 is in force at
+/// once. Events stop ten seconds after the deployment's end.
+#[derive(Debug)]
+pub struct Simulator<'a> {
+    deployment: &'a Deployment,
+    agenda: Agenda,
+    health: Health<'a>,
+    fabric: Fabric<'a>,
+    /// Indexed by node. A LAN has none.
+    devices: Vec<Option<Device>>,
+    meters: Vec<Meter<'a>>,
+    rng: Rng,
+    last_event: u64,
+}
+
+impl<'a> Simulator<'a> {
+    /// A network at time 0.
+    pub fn new(deployment: &'a Deployment, seed: u64) -> Self {
+        let topology = deployment.topology();
+        let mut rng = Rng::with_seed(seed);
+        let mut agenda = Agenda::default();
+        for event in deployment.events() {
+            agenda.at(event.at, Happening::Change(event.change));
+        }
+        for (index, flow) in deployment.flows().iter().enumerate() {
+            agenda.at(flow.start, Happening::Send { flow: index, sequence: 0 });
+        }
+        let device = |node| Device {
+            switch: Switch::new(deployment.wired_switch(node)).expect("the wiring is consistent"),
+            generation: 0,
+            newest: (0, 0),
+        };
+        let timing = deployment.timing();
+        let reaction =
+            timing.detection + timing.silent_detection + timing.controller + timing.update;
+        Self {
+            deployment,
+            agenda,
+            health: Health::new(topology),
+            fabric: Fabric::new(deployment, &mut rng),
+            devices: topology
+                .node_ids()
+                .map(|n| (!topology.node(n).is_lan).then(|| device(n)))
+                .collect(),
+            meters: deployment.flows().iter().map(Meter::new).collect(),
+            rng,
+            last_event: deployment.end() + reaction + AFTERMATH,
+        }
+    }
+
+    /// From now on, writes the frames that arrive over each cable to a pcap file in `folder`.
+    pub fn capture_to(&mut self, folder: &Path) -> io::Result<()> {
+        self.fabric.capture_to(folder)
+    }
+
+    /// Plays whatever is left, with no controller, and returns the measurements.
+    pub fn finish(mut self) -> Result<Outcome, TargetError> {
+        while self.next_event()?.is_some() {}
+        let counters = |device: Option<Device>| {
+            device.map(|d| d.switch.counters().clone()).unwrap_or_default()
+        };
+        Ok(Outcome {
+            flows: self.meters.into_iter().map(Meter::finish).collect(),
+            switches: self.devices.into_iter().map(counters).collect(),
+            links: self.fabric.finish().map_err(failed)?,
+        })
+    }
+
+    fn device(&mut self, node: NodeId) -> Result<&mut Device, TargetError> {
+        self.devices
+            .get_mut(node.index())
+            .and_then(Option::as_mut)
+            .ok_or(TargetError::UnknownSwitch(node))
+    }
+
+    fn transmit(&mut self, from: Plug, frame: Vec<u8>) -> Result<(), TargetError> {
+        self.fabric.send(from, frame, &self.health, &mut self.agenda).map_err(failed)
+    }
+
+    fn change(&mut self, change: Change) {
+        let now = self.agenda.now();
+        let (links, signs) = self.health.change(now, change);
+        for link in links.into_iter().filter(|&link| !self.health.passes_frames(link)) {
+            self.fabric.cut(link);
+        }
+        for sign in signs {
+            self.agenda.after(
+                sign.delay(self.deployment.timing()),
+                Happening::Notice { sign, since: now },
+            );
+        }
+    }
+
+    fn notice(&mut self, sign: Sign, since: u64) -> Result<(), TargetError> {
+        let Some(up) = self.health.notice(sign, since) else { return Ok(()) };
+        let event = sign.event(self.deployment, up);
+        match event {
+            Event::Port { switch, port, up } => self.device(switch)?.switch.set_port_up(port, up),
+            Event::Neighbour { switch, neighbour, up } => {
+                self.device(switch)?.switch.set_neighbour_up(neighbour, up);
+            }
+            _ => {}
+        }
+        self.agenda.after(self.deployment.timing().controller, Happening::Tell(event));
+        Ok(())
+    }
+
+    fn send_packet(&mut self, index: usize, sequence: u64) -> Result<(), TargetError> {
+        let flow = &self.deployment.flows()[index];
+        if sequence + 1 < flow.packets() {
+            let next = Happening::Send { flow: index, sequence: sequence + 1 };
+            self.agenda.at(flow.start + flow.time_for(sequence + 1), next);
+        }
+        self.meters[index].sent();
+        let stamp =
+            Stamp { flow: index as u32, sequence: sequence as u32, sent_at: self.agenda.now() };
+        self.transmit(Plug::Host(flow.from), stamp.frame(self.deployment))
+    }
+
+    fn deliver(&mut self, to: Plug, frame: &[u8]) -> Result<(), TargetError> {
+        let (node, port) = match to {
+            Plug::Port(node, port) => (node, port),
+            Plug::Host(host) => {
+                if let Some(stamp) = Stamp::read(frame)
+                    && self
+                        .deployment
+                        .flows()
+                        .get(stamp.flow as usize)
+                        .is_some_and(|flow| flow.to == host)
+                {
+                    let delay = self.agenda.now().saturating_sub(stamp.sent_at);
+                    self.meters[stamp.flow as usize].received(stamp.sequence.into(), delay);
+                }
+                return Ok(());
+            }
+        };
+        let mut sent = Vec::new();
+        match &mut self.devices[node.index()] {
+            Some(device) => device.switch.receive(port, frame, &mut sent),
+            None => {
+                let ports = self.fabric.across_lan(node, port, frame);
+                sent.extend(ports.into_iter().map(|port| (port, frame.to_vec())));
+            }
+        }
+        sent.into_iter().try_for_each(|(port, frame)| self.transmit(Plug::Port(node, port), frame))
+    }
+
+    fn configure(&mut self, generation: u64, config: SwitchConfig) -> Result<(), TargetError> {
+        let switch = config.node;
+        if self.health.is_node_up(switch) {
+            let device = self.device(switch)?;
+            device.switch.configure(config).map_err(|error| TargetError::Config(switch, error))?;
+            device.generation = generation;
+            self.agenda.after(0, Happening::Tell(Event::Applied { switch, generation }));
+        }
+        Ok(())
+    }
+}
+
+impl Target for Simulator<'_> {
+    fn now(&self) -> u64 {
+        self.agenda.now()
+    }
+
+    fn apply(&mut self, generation: u64, config: &SwitchConfig) -> Result<(), TargetError> {
+        let (now, switch) = (self.now(), config.node);
+        let (current, pending_until) = self.device(switch)?.newest;
+        if generation < current {
+            return Err(TargetError::Stale { switch, current, offered: generation });
+        }
+        config.validate().map_err(|error| TargetError::Config(switch, error))?;
+        let last_port = config.ports.len().checked_sub(1).map(|last| PortId(last as u16));
+        if let Some(port) = last_port.filter(|&port| !self.fabric.has_port(switch, port)) {
+            return Err(TargetError::UnknownPort(switch, port));
+        }
+        if now == 0 {
+            self.device(switch)?.newest = (generation, now);
+            return self.configure(generation, config.clone());
+        }
+        let due = pending_until.max(now + self.rng.u64(..=self.deployment.timing().update));
+        self.device(switch)?.newest = (generation, due);
+        self.agenda.at(due, Happening::Configure { generation, config: Box::new(config.clone()) });
+        Ok(())
+    }
+
+    fn config(&mut self, switch: NodeId) -> Result<(u64, SwitchConfig), TargetError> {
+        self.device(switch).map(|device| (device.generation, device.switch.config().clone()))
+    }
+
+    fn send(&mut self, switch: NodeId, port: PortId, frame: &[u8]) -> Result<(), TargetError> {
+        self.device(switch)?;
+        if !self.fabric.has_port(switch, port) {
+            return Err(TargetError::UnknownPort(switch, port));
+        }
+        self.transmit(Plug::Port(switch, port), frame.to_vec())
+    }
+
+    fn counters(&mut self, switch: NodeId) -> Result<Counters, TargetError> {
+        self.device(switch).map(|device| device.switch.counters().clone())
+    }
+
+    fn set_timer(&mut self, at: u64, token: u64) {
+        self.agenda.at(at, Happening::Tell(Event::Timer { token }));
+    }
+
+    fn next_event(&mut self) -> Result<Option<Event>, TargetError> {
+        while let Some(happening) = self.agenda.pop() {
+            match happening {
+                Happening::Change(change) => self.change(change),
+                Happening::Send { flow, sequence } => self.send_packet(flow, sequence)?,
+                Happening::Arrive(flight) => {
+                    let arrival = self.fabric.arrive(self.agenda.now(), flight, &self.health);
+                    if let Some((to, frame)) = arrival.map_err(failed)? {
+                        self.deliver(to, &frame)?;
+                    }
+                }
+                Happening::Notice { sign, since } => self.notice(sign, since)?,
+                Happening::Configure { generation, config } => {
+                    self.configure(generation, *config)?
+                }
+                Happening::Tell(event) if self.now() <= self.last_event => return Ok(Some(event)),
+                Happening::Tell(_) => {}
+            }
+        }
+        Ok(None)
+    }
+}
+
+fn failed(error: io::Error) -> TargetError {
+    TargetError::Failed(error.into())
+}
