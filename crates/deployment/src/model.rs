@@ -1,6 +1,9 @@
 //! A deployment after all checks. Times are in nanoseconds.
 
-use std::net::IpAddr;
+use std::{
+    net::IpAddr,
+    path::{Path, PathBuf},
+};
 
 use hitless_lfa::Variant;
 use hitless_target::IpNet;
@@ -11,6 +14,7 @@ use hitless_topology::{LinkId, NodeId, Topology};
 pub struct Deployment {
     pub(crate) name: String,
     pub(crate) topology: Topology,
+    pub(crate) topology_file: Option<PathBuf>,
     pub(crate) reroute: Reroute,
     pub(crate) timing: Timing,
     pub(crate) links: Vec<LinkModel>,
@@ -39,6 +43,11 @@ impl Deployment {
     /// The switches and their links.
     pub fn topology(&self) -> &Topology {
         &self.topology
+    }
+
+    /// The file that the topology was read from.
+    pub fn topology_file(&self) -> Option<&Path> {
+        self.topology_file.as_deref()
     }
 
     /// How traffic is routed and protected.

@@ -6,7 +6,7 @@ mod names;
 mod table;
 mod traffic;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use hitless_lfa::{RerouteLimit, Variant};
 use hitless_topology::{
@@ -58,21 +58,16 @@ fn parse(path: &Path, text: &str, topology: Option<Topology>) -> Result<Deployme
         locate(Fault { offset: error.span().map(|span| span.start), cause })
     })?;
     let root = Table::root(document.get_ref(), KEYS).map_err(locate)?;
-    let (topology, warnings) = match topology {
-        Some(topology) => (topology, Vec::new()),
-        None => {
-            let (file, costs, merge) = topology_options(&root, path).map_err(locate)?;
-            let loaded = read_topology(&file, costs, merge)?;
-            (loaded.topology, loaded.warnings)
-        }
-    };
-    assemble(&root, path, topology, warnings).map_err(locate)
+    if let Some(topology) = topology {
+        return assemble(&root, path, topology).map_err(locate);
+    }
+    let (file, costs, merge) = topology_options(&root, path).map_err(locate)?;
+    let loaded = read_topology(&file, costs, merge)?;
+    let deployment = assemble(&root, path, loaded.topology).map_err(locate)?;
+    Ok(Deployment { topology_file: Some(file), warnings: loaded.warnings, ..deployment })
 }
 
-fn topology_options(
-    root: &Table<'_>,
-    path: &Path,
-) -> Result<(std::path::PathBuf, Costs, bool), Fault> {
+fn topology_options(root: &Table<'_>, path: &Path) -> Result<(PathBuf, Costs, bool), Fault> {
     let name = root.require("topology")?;
     let file = path.parent().unwrap_or(Path::new("")).join(name.text()?);
     if !file.is_file() {
@@ -84,12 +79,7 @@ fn topology_options(
     Ok((file, costs.unwrap_or_default(), merge.unwrap_or(false)))
 }
 
-fn assemble(
-    root: &Table<'_>,
-    path: &Path,
-    topology: Topology,
-    warnings: Vec<String>,
-) -> Result<Deployment, Fault> {
+fn assemble(root: &Table<'_>, path: &Path, topology: Topology) -> Result<Deployment, Fault> {
     let sizes = [
         ("nodes", topology.nodes().len(), Deployment::MAX_NODES),
         ("links", topology.links().len(), Deployment::MAX_LINKS),
@@ -115,7 +105,8 @@ fn assemble(
         hosts,
         hosts_at,
         topology,
-        warnings,
+        topology_file: None,
+        warnings: Vec::new(),
     })
 }
 

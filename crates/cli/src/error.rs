@@ -1,0 +1,52 @@
+//! How a command fails, and with which exit code.
+
+use std::{io, path::Path, process::ExitCode};
+
+use hitless_topology::input::InputError;
+
+use crate::output;
+
+pub(crate) enum Error {
+    /// The arguments or a file are at fault.
+    Input(String),
+    /// The work itself failed.
+    Failed(String),
+    /// Whoever read the output, such as `head`, has seen enough.
+    OutputClosed,
+}
+
+impl Error {
+    pub(crate) fn in_file(file: &Path, cause: impl ToString) -> Self {
+        InputError::new(file, None, cause.to_string()).into()
+    }
+
+    pub(crate) fn failed(cause: impl ToString) -> Self {
+        Self::Failed(cause.to_string())
+    }
+
+    pub(crate) fn report(self) -> ExitCode {
+        let (message, code) = match self {
+            Self::Input(message) => (message, 2),
+            Self::Failed(message) => (message, 1),
+            Self::OutputClosed => return ExitCode::SUCCESS,
+        };
+        output::tell("error", &message);
+        ExitCode::from(code)
+    }
+}
+
+impl From<InputError> for Error {
+    fn from(error: InputError) -> Self {
+        Self::Input(error.to_string())
+    }
+}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        if error.kind() == io::ErrorKind::BrokenPipe {
+            Self::OutputClosed
+        } else {
+            Self::failed(error)
+        }
+    }
+}

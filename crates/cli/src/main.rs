@@ -1,0 +1,47 @@
+//! The `hitless` command: arguments in, tables or JSON out.
+
+mod error;
+mod lfa;
+mod output;
+mod run;
+mod topology;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::{error::Error, output::Printer};
+
+/// Keeps real-time traffic flowing through failures.
+#[derive(Parser)]
+#[command(version, after_help = "Start with: hitless run examples/abilene.toml --compare")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Print one JSON document instead of tables
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Read or generate a topology
+    #[command(subcommand)]
+    Topology(topology::Command),
+    /// Plan and evaluate fast reroute
+    #[command(subcommand)]
+    Lfa(lfa::Command),
+    /// Play a deployment's traffic and failures, and measure each flow
+    Run(run::Arguments),
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let mut printer = Printer::new(cli.json);
+    let result = match cli.command {
+        Command::Topology(command) => command.execute(&mut printer),
+        Command::Lfa(command) => command.execute(&mut printer),
+        Command::Run(arguments) => arguments.execute(&mut printer),
+    };
+    result.and_then(|()| Ok(printer.finish()?)).map_or_else(Error::report, |()| ExitCode::SUCCESS)
+}

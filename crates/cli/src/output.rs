@@ -1,0 +1,100 @@
+//! Tables and JSON on standard output, and messages on standard error.
+
+use std::{
+    borrow::Cow,
+    io::{self, BufWriter, Stdout, Write},
+};
+
+use serde::{Serialize, Serializer};
+
+pub(crate) struct Printer {
+    out: BufWriter<Stdout>,
+    pub(crate) wants_json: bool,
+}
+
+impl Printer {
+    pub(crate) fn new(wants_json: bool) -> Self {
+        Self { out: BufWriter::new(io::stdout()), wants_json }
+    }
+
+    pub(crate) fn json(&mut self, document: &impl Serialize) -> io::Result<()> {
+        serde_json::to_writer(&mut self.out, document)?;
+        writeln!(self.out)
+    }
+
+    pub(crate) fn line(&mut self, text: &str) -> io::Result<()> {
+        writeln!(self.out, "{}", printable(text))
+    }
+
+    /// A title that starts with `>` aligns its column to the right. The rows are made twice, to
+    /// measure and to print, so that millions of them need no memory.
+    pub(crate) fn table<Rows: Iterator<Item = Vec<String>>>(
+        &mut self,
+        titles: &[&str],
+        rows: impl Fn() -> Rows,
+    ) -> io::Result<()> {
+        const MAX_PADDING: usize = 60;
+        let header =
+            || titles.iter().map(|title| title.trim_start_matches('>').to_string()).collect();
+        let all = || std::iter::once(header()).chain(rows());
+        let mut widths = vec![0; titles.len()];
+        for row in all() {
+            for (width, cell) in widths.iter_mut().zip(&row) {
+                *width = printable(cell).chars().count().clamp(*width, MAX_PADDING);
+            }
+        }
+        for row in all() {
+            let cells = row.iter().map(|cell| printable(cell)).zip(&widths).zip(titles);
+            let padded = cells.map(|((cell, &width), title)| {
+                if title.starts_with('>') {
+                    format!("{cell:>width$}  ")
+                } else {
+                    format!("{cell:width$}  ")
+                }
+            });
+            writeln!(self.out, "{}", padded.collect::<String>().trim_end())?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn finish(mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+}
+
+/// A JSON array that is written as its items are made.
+pub(crate) struct Streamed<F>(pub(crate) F);
+
+impl<F: Fn() -> Items, Items: Iterator<Item: Serialize>> Serialize for Streamed<F> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0())
+    }
+}
+
+pub(crate) fn tell(label: &str, message: &str) {
+    // With standard error closed, nobody is left to tell.
+    let _ = writeln!(io::stderr(), "{label}: {}", printable(message));
+}
+
+pub(crate) fn warn(warnings: &[String]) {
+    warnings.iter().for_each(|warning| tell("warning", warning));
+}
+
+/// Spells out control characters, so that a name cannot steer the terminal.
+fn printable(text: &str) -> Cow<'_, str> {
+    if !text.contains(char::is_control) {
+        return text.into();
+    }
+    let spell = |c: char| if c.is_control() { c.escape_default().to_string() } else { c.into() };
+    text.chars().map(spell).collect()
+}
+
+pub(crate) fn percent(share: f64) -> String {
+    // Only all is 100%, and only none is 0%.
+    let shown = if share > 0.0 && share < 1.0 { share.clamp(0.001, 0.999) } else { share };
+    format!("{:.1}%", 100.0 * shown)
+}
+
+pub(crate) fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}

@@ -1,0 +1,212 @@
+//! The page itself.
+
+use std::fmt::{self, Write};
+
+use hitless_deployment::Deployment;
+use hitless_lfa::{Plan, Variant};
+use hitless_sim::Outcome;
+use hitless_topology::AdjacencyId;
+
+use crate::{Nanoseconds, chart, escape, losses, map::Map, paths::FlowPaths};
+
+/// Further flows are only in the table, or the page would grow past what a browser can show.
+const MAX_DRAWN_FLOWS: usize = 100;
+
+const LINE: &str = r#"d="M0 8h28""#;
+const MAP_KEY: &[(&str, &str, &str)] = &[
+    ("primary", LINE, "primary path"),
+    ("detour", LINE, "backup for this failure"),
+    ("standby", LINE, "backups for its other links"),
+    ("failed", r#"d="M7 1l14 14m0 -14l-14 14""#, "failure"),
+];
+const CHART_KEY: &[(&str, &str, &str)] = &[
+    ("delay", LINE, "longest delay"),
+    ("lost", r#"d="M9 0h10v16h-10z""#, "share of packets lost"),
+    ("event", r#"d="M14 0v16""#, "event"),
+];
+
+/// A page about one run. Its [`fmt::Display`] is the HTML.
+#[derive(Clone, Copy, Debug)]
+pub struct Report<'a> {
+    deployment: &'a Deployment,
+    plan: &'a Plan,
+    outcome: &'a Outcome,
+    unprotected: Option<&'a Outcome>,
+}
+
+impl<'a> Report<'a> {
+    /// `plan` is the one that the run started with.
+    pub fn new(deployment: &'a Deployment, plan: &'a Plan, outcome: &'a Outcome) -> Self {
+        Self { deployment, plan, outcome, unprotected: None }
+    }
+
+    /// Shows a run of the same deployment without protection beside it.
+    #[must_use]
+    pub fn compared_with(self, unprotected: &'a Outcome) -> Self {
+        Self { unprotected: Some(unprotected), ..self }
+    }
+
+    fn runs(&self) -> impl Iterator<Item = (Variant, &'a Outcome)> {
+        let unprotected = self.unprotected.map(|outcome| (Variant::NONE, outcome));
+        [(self.plan.variant(), self.outcome)].into_iter().chain(unprotected)
+    }
+
+    fn write_flow_table(&self, out: &mut impl Write) -> fmt::Result {
+        let mut rows = Vec::new();
+        for index in 0..self.outcome.flows.len() {
+            for (variant, outcome) in self.runs() {
+                let flow = &outcome.flows[index];
+                let time =
+                    |time: Option<u64>| time.map_or("–".into(), |t| Nanoseconds(t).to_string());
+                let counts =
+                    [flow.sent, flow.lost, flow.duplicates, flow.reordered].map(|n| n.to_string());
+                let times =
+                    [Some(flow.outage), flow.delay.map(|d| d.mean), flow.delay.map(|d| d.max)]
+                        .map(time);
+                rows.push(
+                    [&[flow.name.clone(), variant.to_string()][..], &counts, &times].concat(),
+                );
+            }
+        }
+        let titles = [
+            "Flow",
+            "Protection",
+            "Sent",
+            "Lost",
+            "Duplicates",
+            "Reordered",
+            "Outage",
+            "Mean delay",
+            "Max delay",
+        ];
+        write_table(out, &titles, rows)
+    }
+
+    fn write_flow(&self, out: &mut impl Write, map: &Map<'_>, index: usize) -> fmt::Result {
+        let flow = &self.deployment.flows()[index];
+        let [from, to] = [flow.from, flow.to].map(|host| escape(&self.deployment.host(host).name));
+        write!(out, "<h2>{}: {from} to {to}</h2>", escape(&flow.name))?;
+        let paths = FlowPaths::new(self.deployment, self.plan, index);
+        map.write(out, Some(&paths))?;
+        write_key(out, MAP_KEY)?;
+        write!(out, "<p>Primary path: {}", self.route_in_words(&paths.primary))?;
+        if let Some(detour) = &paths.detour {
+            write!(out, "<br>Backup path: {}", self.route_in_words(detour))?;
+        }
+        out.write_str("</p>")?;
+        let max_delay =
+            self.runs().filter_map(|(_, run)| run.flows[index].delay).map(|d| d.max).max();
+        for (variant, outcome) in self.runs() {
+            let flow = &outcome.flows[index];
+            let title = if variant == Variant::NONE {
+                "Without protection".into()
+            } else {
+                format!("With {variant}")
+            };
+            write!(
+                out,
+                "<h3>{title}: {} lost, outage {}</h3>",
+                flow.lost,
+                Nanoseconds(flow.outage)
+            )?;
+            chart::write(out, self.deployment, flow, max_delay.unwrap_or(0))?;
+        }
+        write_key(out, CHART_KEY)
+    }
+
+    fn route_in_words(&self, hops: &[AdjacencyId]) -> String {
+        let topology = self.deployment.topology();
+        let Some(&first) = hops.first() else { return "crosses no link".into() };
+        let later = hops.iter().map(|&hop| topology.adjacency(hop).to);
+        let nodes = [topology.adjacency(first).from].into_iter().chain(later);
+        nodes.map(|node| escape(&topology.node(node).name)).collect::<Vec<_>>().join(" → ")
+    }
+}
+
+impl fmt::Display for Report<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (deployment, topology) = (self.deployment, self.deployment.topology());
+        let name = escape(deployment.name());
+        out.write_str(concat!(
+            r#"<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">"#,
+            r#"<meta name="viewport" content="width=device-width, initial-scale=1">"#,
+            r#"<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"#,
+        ))?;
+        write!(
+            out,
+            "<title>{name} – Hitless</title><style>{}</style></head>",
+            include_str!("style.css")
+        )?;
+        write!(
+            out,
+            r#"<body><h1>{name}</h1><p class="note">Simulated: {} switches, {} links. "#,
+            topology.routers().count(),
+            topology.links().len()
+        )?;
+        let [detection, controller] =
+            [deployment.timing().detection, deployment.timing().controller].map(Nanoseconds);
+        write!(
+            out,
+            "A switch sees a lost carrier after {detection}, and the controller acts {controller} later.</p><ul>"
+        )?;
+        for event in deployment.events() {
+            write!(
+                out,
+                "<li>At {}, {}.</li>",
+                Nanoseconds(event.at),
+                escape(&event.change.describe(topology))
+            )?;
+        }
+        out.write_str("</ul>")?;
+        self.write_flow_table(out)?;
+
+        let map = Map::new(deployment);
+        map.write_shared(out)?;
+        if deployment.flows().is_empty() {
+            map.write(out, None)?;
+        }
+        for index in 0..deployment.flows().len().min(MAX_DRAWN_FLOWS) {
+            self.write_flow(out, &map, index)?;
+        }
+        if deployment.flows().len() > MAX_DRAWN_FLOWS {
+            write!(
+                out,
+                r#"<p class="note">Only the first {MAX_DRAWN_FLOWS} flows are drawn.</p>"#
+            )?;
+        }
+
+        let mut rows = Vec::new();
+        for (variant, outcome) in self.runs() {
+            let row = |(place, reason, count): (_, _, u64)| {
+                vec![place, reason, variant.to_string(), count.to_string()]
+            };
+            rows.extend(losses(deployment, outcome).into_iter().map(row));
+        }
+        if !rows.is_empty() {
+            out.write_str("<h2>Where frames were lost</h2>")?;
+            write_table(out, &["Place", "Reason", "Protection", "Frames"], rows)?;
+        }
+        out.write_str("</body></html>\n")
+    }
+}
+
+fn write_table(out: &mut impl Write, titles: &[&str], rows: Vec<Vec<String>>) -> fmt::Result {
+    out.write_str("<table><tr>")?;
+    titles.iter().try_for_each(|title| write!(out, "<th>{title}</th>"))?;
+    for row in rows {
+        out.write_str("</tr>\n<tr>")?;
+        row.iter().try_for_each(|cell| write!(out, "<td>{}</td>", escape(cell)))?;
+    }
+    out.write_str("</tr></table>")
+}
+
+fn write_key(out: &mut impl Write, entries: &[(&str, &str, &str)]) -> fmt::Result {
+    out.write_str(r#"<p class="note">"#)?;
+    for (class, shape, meaning) in entries {
+        write!(
+            out,
+            r#"<span class="key"><svg><path class="{class}" {shape}/></svg>{meaning}</span>"#
+        )?;
+    }
+    out.write_str("</p>")
+}

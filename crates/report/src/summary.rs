@@ -1,0 +1,49 @@
+//! Figures and sentences that the page and the terminal share.
+
+use std::fmt;
+
+use hitless_deployment::Deployment;
+use hitless_sim::Outcome;
+
+/// A time that prints with three or four digits and a unit, such as `86.6 ms`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Nanoseconds(pub u64);
+
+impl fmt::Display for Nanoseconds {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (value, unit) = match self.0 {
+            0 => return f.pad("0"),
+            1..1_000 => (self.0 as f64, "ns"),
+            1_000..1_000_000 => (self.0 as f64 / 1e3, "µs"),
+            1_000_000..1_000_000_000 => (self.0 as f64 / 1e6, "ms"),
+            _ => (self.0 as f64 / 1e9, "s"),
+        };
+        let digits = format!("{value:.*}", if value < 10.0 { 3 } else { 1 });
+        f.pad(&format!("{} {unit}", digits.trim_end_matches('0').trim_end_matches('.')))
+    }
+}
+
+/// Where frames were lost, why, and how many.
+pub fn losses(deployment: &Deployment, outcome: &Outcome) -> Vec<(String, String, u64)> {
+    let topology = deployment.topology();
+    let name = |node| &topology.node(node).name;
+    let links =
+        topology.links().iter().map(|link| format!("link {} – {}", name(link.from), name(link.to)));
+    let cables =
+        links.chain(deployment.hosts().iter().map(|host| format!("link to host {}", host.name)));
+    let mut found = Vec::new();
+    for (place, lost) in cables.zip(&outcome.links) {
+        let reasons = [
+            ("failure", lost.failure),
+            ("queue_full", lost.queue_full),
+            ("random_loss", lost.random),
+        ];
+        let counted = reasons.into_iter().filter(|reason| reason.1 > 0);
+        found.extend(counted.map(|(reason, count)| (place.clone(), reason.into(), count)));
+    }
+    for (node, counters) in topology.node_ids().zip(&outcome.switches) {
+        let place = || format!("switch {}", name(node));
+        found.extend(counters.drops().map(|(reason, count)| (place(), reason.to_string(), count)));
+    }
+    found
+}
