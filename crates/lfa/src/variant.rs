@@ -26,7 +26,8 @@ pub enum Scheme {
     ExplicitLfa,
     /// As [`Self::ExplicitLfa`], but each tunnel has its own entries.
     ExplicitLfaPointToPoint,
-    /// Always a path that the network would converge to, in the fewest segments.
+    /// A path that the network would converge to, in the fewest segments. Where those are more
+    /// than a packet can carry, as [`Self::ExplicitLfa`].
     TiLfa,
     /// Always a tunnel to the next hop or the one after it, as in MPLS: the yardstick.
     FacilityBackup,

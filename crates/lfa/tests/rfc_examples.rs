@@ -144,3 +144,12 @@ fn labels_follow_rfc_3032() {
     assert_eq!(wire::Repr::parse(&bytes[..4].repeat(9)), Err(wire::Error::TooDeep));
     assert_eq!(wire::Repr::parse(&[0, 0, 0x11, 1]), Err(wire::Error::UnknownLabel(1)));
 }
+
+#[test]
+fn ti_lfa_falls_back_to_a_tunnel_when_the_list_would_not_fit() {
+    // Every rung of the long way round has a shortcut through E, so each needs its own segment.
+    let rungs: String = (0..12).map(|n| format!(" r{n}-r{}:10 r{n}-E", n + 1)).collect();
+    let plan = plan(&format!("S-E E-D S-r0:10 r12-D:10{rungs}"), "ald-np-ti-lfa");
+    assert_eq!(backup(&plan, "D"), Some((Kind::ExplicitLfa, Protects::Node, "r0")));
+    assert_eq!(plan.overhead().max_segments, Stack::MAX_DEPTH - 1);
+}

@@ -20,7 +20,7 @@ const MAP_KEY: &[(&str, &str, &str)] = &[
     ("failed", r#"d="M7 1l14 14m0 -14l-14 14""#, "failure"),
 ];
 const CHART_KEY: &[(&str, &str, &str)] = &[
-    ("delay", LINE, "longest delay"),
+    ("delay", LINE, "longest delay, by time of sending"),
     ("lost", r#"d="M9 0h10v16h-10z""#, "share of packets lost"),
     ("event", r#"d="M14 0v16""#, "event"),
 ];

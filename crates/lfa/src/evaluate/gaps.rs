@@ -6,7 +6,7 @@ use core::fmt;
 use hitless_topology::{AdjacencyId, Failure, NodeId, PathTree};
 
 use super::Fate;
-use crate::{Plan, Protects, Scheme, forward::Dropped};
+use crate::{Plan, Protects, Scheme};
 
 /// Why traffic is lost.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -26,8 +26,6 @@ pub enum Cause {
     BackupMeetsFailure,
     /// The backup was planned for another failure, and loops.
     Loop,
-    /// The backup has more segments than a packet can carry.
-    TooManySegments,
 }
 
 impl fmt::Display for Cause {
@@ -40,7 +38,6 @@ impl fmt::Display for Cause {
             Self::NoMergePoint => "no tunnel can rejoin the route",
             Self::BackupMeetsFailure => "the backup runs into the same failure",
             Self::Loop => "the backup loops",
-            Self::TooManySegments => "the backup has too many segments",
         })
     }
 }
@@ -87,7 +84,6 @@ impl Plan {
                 let cause = match (worst, next.backup, self.variant().scheme) {
                     _ if !has_path => Cause::Disconnected,
                     (Fate::Looped, ..) => Cause::Loop,
-                    (Fate::Dropped(Dropped::StackFull), ..) => Cause::TooManySegments,
                     (_, Some(_), _) => Cause::BackupMeetsFailure,
                     (.., Scheme::Unprotected) => Cause::Unprotected,
                     (.., Scheme::Lfa) => Cause::NoLfa,

@@ -105,14 +105,18 @@ impl<'a> Search<'a> {
             return None;
         }
         let lfa = || self.cheapest_neighbour(destination).map(|(_, hop)| Repair::Neighbour(hop));
+        let ranked =
+            || lfa().or_else(|| self.remote(destination)).or_else(|| self.explicit(destination));
         match scheme {
             Scheme::Unprotected => None,
             Scheme::Lfa => lfa(),
             Scheme::RemoteLfa => lfa().or_else(|| self.remote(destination)),
-            Scheme::ExplicitLfa | Scheme::ExplicitLfaPointToPoint => {
-                lfa().or_else(|| self.remote(destination)).or_else(|| self.explicit(destination))
-            }
-            Scheme::TiLfa => self.segment_lists().release_point(destination).map(Repair::Segments),
+            Scheme::ExplicitLfa | Scheme::ExplicitLfaPointToPoint => ranked(),
+            Scheme::TiLfa => self
+                .segment_lists()
+                .release_point(destination)
+                .map(Repair::Segments)
+                .or_else(ranked),
             Scheme::FacilityBackup => self.bypass(destination),
         }
     }

@@ -11,7 +11,7 @@ use alloc::{vec, vec::Vec};
 use hitless_topology::{Adjacency, AdjacencyId, NodeId, PathTree};
 
 use super::hazard::Hazard;
-use crate::{Routing, Segment};
+use crate::{Routing, Segment, forward::Stack};
 
 /// The last step of the best way to a router.
 #[derive(Clone, Copy)]
@@ -85,9 +85,12 @@ impl SegmentLists {
         lists
     }
 
-    /// Where the segments end and the route to `destination` takes over.
+    /// Where the segments end and the route to `destination` takes over. `None` if there is no
+    /// path, or a packet has no room for its segments.
     pub(super) fn release_point(&self, destination: NodeId) -> Option<NodeId> {
+        let fits = |(count, _): (u32, Step)| (count as usize) < Stack::MAX_DEPTH;
         self.release_points[destination.index()]
+            .filter(|node| self.best[node.index()].is_some_and(fits))
     }
 
     /// The first hop and the segments that lead to a release point.

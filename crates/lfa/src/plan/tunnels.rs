@@ -59,7 +59,7 @@ impl<'a> Tunnels<'a> {
     pub(super) fn new(topology: &'a Topology, scheme: Scheme) -> Self {
         Self {
             topology,
-            may_merge: scheme == Scheme::ExplicitLfa,
+            may_merge: matches!(scheme, Scheme::ExplicitLfa | Scheme::TiLfa),
             all: Vec::new(),
             by_end: vec![Vec::new(); topology.nodes().len()],
             by_path: BTreeMap::new(),

@@ -1,0 +1,12 @@
+//! Fails to compile if any of these crates links `std`, whose panic handler would clash with ours.
+#![no_std]
+
+pub use hitless_lfa;
+pub use hitless_switch;
+pub use hitless_target;
+pub use hitless_topology;
+
+#[panic_handler]
+fn panic(_: &core::panic::PanicInfo<'_>) -> ! {
+    loop {}
+}

@@ -1,0 +1,189 @@
+//! The binary, as a user runs it.
+
+use std::{
+    fs,
+    path::Path,
+    process::{Command, Output},
+};
+
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+const ABILENE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../examples/abilene.toml");
+
+fn folder(files: &[(&str, &str)]) -> TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    files.iter().for_each(|(name, text)| fs::write(folder.path().join(name), text).unwrap());
+    folder
+}
+
+fn hitless(folder: &TempDir, arguments: &[&str]) -> Output {
+    Command::new(env!("CARGO_BIN_EXE_hitless"))
+        .current_dir(folder)
+        .args(arguments)
+        .output()
+        .unwrap()
+}
+
+fn text(folder: &TempDir, arguments: &[&str]) -> String {
+    let output = hitless(folder, arguments);
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+fn document(folder: &TempDir, arguments: &[&str]) -> Value {
+    serde_json::from_str(&text(folder, &[arguments, &["--json"]].concat())).unwrap()
+}
+
+#[test]
+fn the_example_shows_what_protection_saves() {
+    let run = document(&folder(&[]), &["run", ABILENE, "--compare"]);
+    for flow in 0..2 {
+        // 0.6 ms to detect, and the 1.3 ms of packets that were on the link.
+        assert!(
+            (1_000_000..2_500_000).contains(&run["flows"][flow]["outage_ns"].as_u64().unwrap())
+        );
+        assert!(
+            (86_000_000..95_000_000)
+                .contains(&run["unprotected"]["flows"][flow]["outage_ns"].as_u64().unwrap())
+        );
+    }
+}
+
+#[test]
+fn show_keeps_the_order_and_applies_the_options() {
+    let folder = folder(&[("net.csv", "from,to,cost,reverse_cost\nb,a,3,4\na,b,2,9\n")]);
+    let link = |from, to, cost, reverse| json!({ "from": from, "to": to, "cost": cost, "reverse_cost": reverse });
+    let shown = document(&folder, &["topology", "show", "net.csv"]);
+    assert_eq!(
+        (&shown["nodes"], &shown["links"]),
+        (&json!(["b", "a"]), &json!([link(0, 1, 3, 4), link(1, 0, 2, 9)]))
+    );
+    let links = |options: &[&str]| {
+        document(&folder, &[&["topology", "show", "net.csv"], options].concat())["links"].take()
+    };
+    assert_eq!(links(&["--merge-parallel"]), json!([link(0, 1, 3, 2)]));
+    assert_eq!(links(&["--merge-parallel", "--costs", "unit"]), json!([link(0, 1, 1, 1)]));
+}
+
+#[test]
+fn a_plan_names_each_kind_of_backup() {
+    let folder = folder(&[("net.csv", "from,to,cost\ns,d,1\ns,n,1\nn,e,9\ne,d,1\n")]);
+    let plan = |variant| {
+        document(&folder, &["lfa", "plan", "net.csv", "--variant", variant, "--node", "s"])
+    };
+    let backup = |variant| plan(variant)["routes"][0]["primary"][0]["backup"].take();
+    assert_eq!(backup("c-rlfa"), Value::Null);
+    assert_eq!(
+        backup("ald-lp-elfa"),
+        json!({ "kind": "elfa", "protects": "link", "link": 1, "tunnel": 0 })
+    );
+    assert_eq!(
+        plan("ald-lp-elfa")["tunnels"][0],
+        json!({ "id": 0, "end": 3, "hops": [{ "node": 0, "link": 1 }, { "node": 2, "link": 2 }] })
+    );
+    assert_eq!(backup("ald-lp-ti-lfa")["segments"], json!([{ "link": 2 }]));
+    assert!(text(&folder, &["lfa", "plan", "net.csv"]).contains("tunnel 0"));
+}
+
+#[test]
+fn coverage_averages_over_files_and_names_what_is_lost() {
+    let folder = folder(&[("triangle.csv", "from,to\na,b\nb,c\nc,a\n")]);
+    fs::write(
+        folder.path().join("ring.csv"),
+        text(&folder, &["topology", "generate", "ring", "5"]),
+    )
+    .unwrap();
+    let coverage = ["lfa", "coverage", "--variant", "c-lfa", "--failures", "slf"];
+    // In a ring of five, only the first hop of each two-hop path has an alternate: 10 of 30 hops.
+    let result =
+        &document(&folder, &[&coverage[..], &["ring.csv", "triangle.csv"]].concat())["results"][0];
+    assert_eq!((&result["variant"], &result["failures"]), (&json!("nld-lp-lfa"), &json!("slf")));
+    assert!((result["protected"].as_f64().unwrap() - (1.0 / 3.0 + 1.0) / 2.0).abs() < 1e-12);
+    let table = text(&folder, &[&coverage[..], &["ring.csv"]].concat());
+    assert_eq!(table.matches("no neighbour is loop-free").count(), 10);
+}
+
+#[test]
+fn bad_input_exits_2_with_file_line_and_cause() {
+    let folder = folder(&[
+        ("net.csv", "from,to\na,b\n"),
+        ("zero.csv", "from,to,cost\na,b,0\n"),
+        ("plain.toml", "topology = 'net.csv'"),
+        ("missing.toml", "\ntopology = 'nowhere.csv'"),
+        ("indirect.toml", "topology = 'zero.csv'"),
+    ]);
+    let cases: [(&[&str], &str); 9] = [
+        (&["topology", "show", "zero.csv"], "zero.csv:2: "),
+        (&["topology", "show", "absent.csv"], "absent.csv: "),
+        (&["topology", "generate", "fat-tree", "3"], "even"),
+        (&["lfa", "plan", "net.csv", "--variant", "ald-np-efla"], "did you mean \"ald-np-elfa\""),
+        (&["lfa", "coverage", "net.csv", "--failures", "all"], "expected slf"),
+        (&["run", "missing.toml"], "missing.toml:2: topology: there is no file"),
+        (&["run", "indirect.toml"], "zero.csv:2: "),
+        (&["run", "plain.toml", "--report", "net.csv"], "would overwrite"),
+        (&["run", "plain.toml", "--compare"], "[reroute]"),
+    ];
+    for (arguments, cause) in cases {
+        let output = hitless(&folder, arguments);
+        let message = String::from_utf8(output.stderr).unwrap();
+        assert!(
+            output.status.code() == Some(2) && output.stdout.is_empty() && message.contains(cause),
+            "{message}"
+        );
+    }
+}
+
+#[test]
+fn names_stay_text_in_the_page_the_terminal_and_file_names() {
+    let deployment = r#"
+        name = "</title><script>"
+        topology = "net.csv"
+        reroute = {}
+        host = [
+            { name = "../<script>", at = "<script>a", address = "10.0.1.2/24" },
+            { name = "y", at = "b", address = "10.0.2.2/24" },
+        ]
+        traffic = [{ name = "\u001b[2J\"><script>", from = "../<script>", to = "y", rate = "50Mbps", duration = "9ms" }]
+        event = [{ at = "1ms", link_down = 0 }]
+    "#;
+    let folder = folder(&[
+        ("net.csv", "from,to\n<script>a,b\nb,/c\n/c,<script>a\n"),
+        ("site.toml", deployment),
+    ]);
+    let table = text(
+        &folder,
+        &["run", "site.toml", "--compare", "--report", "page.html", "--pcap", "frames"],
+    );
+    assert!(table.contains("[2J") && !table.contains('\x1b'));
+    let page = fs::read_to_string(folder.path().join("page.html")).unwrap();
+    assert!(
+        page.contains("&lt;script&gt;a → /c → b")
+            && !page.contains("<script")
+            && !page.contains("NaN")
+    );
+    assert_eq!(fs::read_dir(folder.path().join("frames")).unwrap().count(), 5);
+}
+
+fn tshark(file: &Path) -> std::io::Result<Output> {
+    let options =
+        ["-n", "-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE", "-T", "fields"];
+    let fields =
+        ["frame.protocols", "udp.checksum.status", "_ws.expert.message"].map(|field| ["-e", field]);
+    Command::new("tshark").args(options).args(fields.as_flattened()).arg("-r").arg(file).output()
+}
+
+#[test]
+#[ignore = "needs tshark"]
+fn tshark_finds_no_fault_in_the_captures() {
+    let folder = folder(&[]);
+    text(&folder, &["run", ABILENE, "--pcap", "."]);
+    let mut kinds = std::collections::BTreeSet::new();
+    for file in fs::read_dir(&folder).unwrap() {
+        let output = tshark(&file.unwrap().path()).expect("tshark is installed");
+        assert!(output.status.success());
+        kinds.extend(String::from_utf8(output.stdout).unwrap().lines().map(String::from));
+    }
+    let good = |layers| format!("eth:ethertype:{layers}:udp:data\t1\t");
+    assert_eq!(Vec::from_iter(kinds), ["ip", "ipv6", "mpls:ip", "mpls:ipv6"].map(good));
+}

@@ -1,0 +1,139 @@
+//! What a deployment file means, and what its reader says about a faulty one.
+
+use hitless_deployment::{Change, Deployment};
+use hitless_lfa::Variant;
+use hitless_topology::{LinkId, read, strategy::seeded};
+use proptest::{collection::vec, prelude::*, sample::Index};
+
+const SAMPLE: &str = r#"name = "sample"
+[reroute]
+variant = "ald-np-elfa"
+[links]
+delay = "5ms"
+[[link]]
+between = ["paris", "rome"]
+loss = "1%"
+[[host]]
+name = "camera"
+at = "london"
+address = "10.0.1.2/24"
+[[host]]
+name = "screen"
+at = "rome"
+address = ["fd00::2/64", "10.0.2.2/24"]
+[[traffic]]
+name = "video"
+from = "camera"
+to = "screen"
+rate = "10Mbit/s"
+duration = "2s"
+[[event]]
+at = "1s"
+link_down = ["london", "paris"]
+"#;
+
+fn parse(text: &str) -> Result<Deployment, String> {
+    let topology = "from,to,delay\nlondon,paris,2ms\nparis,london,\nparis,rome,\n";
+    let topology = read::text("net.csv".as_ref(), topology).unwrap().topology;
+    Deployment::with_topology("site.toml".as_ref(), text, topology)
+        .map_err(|error| error.to_string())
+}
+
+#[test]
+fn the_sample_means_what_it_says() {
+    let deployment = parse(SAMPLE).unwrap();
+    let links = [0, 1, 2].map(|link| deployment.link(LinkId::new(link)));
+    assert_eq!(
+        links.map(|link| (link.delay, link.loss)),
+        [(2_000_000, 0.0), (5_000_000, 0.0), (5_000_000, 0.01)]
+    );
+    let flow = &deployment.flows()[0];
+    assert_eq!((flow.packets(), flow.destination.to_string()), (1700, "10.0.2.2".into()));
+    let changes: Vec<_> = deployment.events().iter().map(|event| event.change).collect();
+    assert_eq!(changes, [0, 1].map(|link| Change::LinkDown(LinkId::new(link))));
+}
+
+#[test]
+fn protection_is_off_until_asked_for() {
+    assert_eq!(parse("").unwrap().reroute().variant, Variant::NONE);
+    assert_eq!(parse("[reroute]").unwrap().reroute().variant, Variant::default());
+    let limited = parse("reroute.reroute_limit = 5").unwrap().reroute().variant;
+    assert_eq!(limited.loop_detection.unwrap().get(), 5);
+}
+
+#[test]
+fn a_fault_is_named_with_its_line() {
+    let cases = [
+        (
+            "[reroute]",
+            "[rerout]",
+            2,
+            r#"unknown key "rerout" in the deployment; did you mean "reroute"?"#,
+        ),
+        ("ald-np-elfa", "ald-np-efla", 3, r#"did you mean "ald-np-elfa"?"#),
+        (
+            "\"5ms\"",
+            "5",
+            5,
+            r#"delay: expected a number with its unit, such as "2ms", found an integer"#,
+        ),
+        ("\"paris\", \"rome\"", "\"london\", \"rome\"", 7, r#"no link joins "london" and "rome""#),
+        ("1%", "101%", 8, "expected a probability"),
+        ("\"camera\"\nat", "\"paris\"\nat", 10, r#"already named "paris""#),
+        (
+            "at = \"london\"",
+            "at = \"londn\"",
+            11,
+            r#"unknown node "londn"; did you mean "london"?"#,
+        ),
+        ("address = \"10.0.1.2/24\"", "adress = 1", 12, r#"did you mean "address"?"#),
+        ("address = \"10.0.1.2/24\"", "", 9, r#"the host needs the key "address""#),
+        ("10.0.1.2/24", "10.0.1.2", 12, "with its prefix length"),
+        ("10.0.1.2/24", "10.0.1.255/24", 12, "broadcast address"),
+        ("10.0.1.2/24", "127.0.0.2/24", 12, "do not forward"),
+        ("10.0.1.2/24", "10.0.1.2/16", 16, r#"10.0.2.0/24 overlaps 10.0.0.0/16 of host "camera""#),
+        ("10.0.2.2/24", "10.0.2.2/8", 16, "10.0.0.0/8 overlaps 10.0.1.0/24"),
+        (", \"10.0.2.2/24\"", "", 20, "share no IP version"),
+        ("[[traffic]]", "[traffic]", 17, "expected [[traffic]] tables, found a table"),
+        ("to = \"screen\"", "to = \"scren\"", 20, r#"did you mean "screen"?"#),
+        ("10Mbit/s", "0 Mbit/s", 21, "above zero"),
+        ("10Mbit/s", "9000000Gbit/s", 17, "packets would be sent"),
+        ("\"2s\"", "\"1ms\"", 22, "too short for one packet"),
+        ("\"1s\"", "\"-1s\"", 24, "at: "),
+        ("link_down", "node_up = 'rome'\nlink_down", 23, "exactly one of"),
+        ("[\"london\", \"paris\"]\n", "3", 25, "from 0 to 2, found 3"),
+        ("\"paris\"]\n", "\"par", 25, "not valid TOML"),
+    ];
+    for (good, bad, line, cause) in cases {
+        let error = parse(&SAMPLE.replacen(good, bad, 1)).unwrap_err();
+        assert!(
+            error.starts_with(&format!("site.toml:{line}: ")) && error.contains(cause),
+            "{bad}: {error}"
+        );
+    }
+}
+
+#[test]
+fn size_and_nesting_are_limited() {
+    assert!(
+        parse(&format!("name = {}", "[".repeat(100_000))).unwrap_err().contains("site.toml:1: ")
+    );
+    assert!(parse(&format!("{} = 1", ["a"; 100_000].join("."))).is_err());
+    assert!(parse(&"#".repeat(5 << 20)).unwrap_err().contains("4 MiB"));
+    assert!(parse(&"[[event]]\n".repeat(10_001)).unwrap_err().contains("at most 10000"));
+}
+
+proptest! {
+    #![proptest_config(seeded(3000))]
+
+    #[test]
+    fn a_damaged_file_is_read_or_refused_by_line(edits in vec((any::<Index>(), "[ -~é\n]{0,3}"), 1..4)) {
+        let mut characters: Vec<String> = SAMPLE.chars().map(String::from).collect();
+        for (at, text) in edits {
+            *at.get_mut(&mut characters) = text;
+        }
+        if let Err(error) = parse(&characters.concat()) {
+            prop_assert!(error.split(':').nth(1).unwrap().parse::<usize>().is_ok(), "{}", error);
+        }
+    }
+}
