@@ -51,7 +51,7 @@ fn ald_np_elfa(bencher: Bencher, name: &str) {
     plan(bencher, name, "ald-np-elfa");
 }
 
-#[divan::bench(args = NETWORKS, sample_count = 7)]
+#[divan::bench(args = &NETWORKS[..2], sample_count = 3)]
 fn ald_np_ti_lfa(bencher: Bencher, name: &str) {
     plan(bencher, name, "ald-np-ti-lfa");
 }

@@ -60,9 +60,14 @@ pub(crate) struct Routes {
     hops: Rows<AdjacencyId>,
     /// Of the dearest branch.
     cost: Vec<u64>,
-    number: Vec<u16>,
-    upstream: Rows<(u16, u16)>,
+    /// Each router's subtree, which starts with its own number.
+    subtrees: Vec<Run>,
+    /// `None` if the subtrees say it all.
+    upstream: Option<Rows<Run>>,
 }
+
+/// The first and the last of consecutive router numbers.
+pub(crate) type Run = (u16, u16);
 
 const NO_ROUTE: u16 = u16::MAX;
 
@@ -136,7 +141,8 @@ impl Routing {
             let mut hops = Rows::with_capacity(size);
             let order = fill(NodeId::new(destination as u32), &mut hops)?;
             let routes = Routes::index(topology, hops, &order);
-            let entries = routes.hops.items().len() + routes.upstream.items().len();
+            let entries = routes.hops.items().len()
+                + routes.upstream.as_ref().map_or(0, |runs| runs.items().len());
             if entries > Self::MAX_ENTRIES / size {
                 return Err(PlanError::TooLarge {
                     what: "next hops",
@@ -218,15 +224,13 @@ impl Routes {
             }
         }
 
-        let own_run = |node: usize| {
-            (number[node] != NO_ROUTE).then(|| (number[node], number[node] + subtree[node] - 1))
-        };
-        let mut upstream = Rows::with_capacity(size);
-        if hops.items().len() + 1 == order.len() {
-            (0..size).for_each(|node| upstream.push(own_run(node)));
-        } else {
-            let mut runs: Vec<Vec<_>> =
-                (0..size).map(|n| own_run(n).into_iter().collect()).collect();
+        let subtrees: Vec<Run> = number
+            .into_iter()
+            .zip(subtree)
+            .map(|(first, size)| (first, first + (size - 1)))
+            .collect();
+        let upstream = (hops.items().len() >= order.len()).then(|| {
+            let mut runs: Vec<_> = subtrees.iter().map(|&run| vec![run]).collect();
             for node in order.iter().rev().map(|node| node.index()) {
                 let merged = merge_runs(core::mem::take(&mut runs[node]));
                 for &hop in hops.row(node) {
@@ -234,9 +238,11 @@ impl Routes {
                 }
                 runs[node] = merged;
             }
-            runs.into_iter().for_each(|row| upstream.push(row));
-        }
-        Self { hops, cost, number, upstream }
+            let mut rows = Rows::with_capacity(size);
+            runs.into_iter().for_each(|row| rows.push(row));
+            rows
+        });
+        Self { hops, cost, subtrees, upstream }
     }
 
     #[inline]
@@ -246,7 +252,7 @@ impl Routes {
 
     #[inline]
     pub(crate) fn arrives_from(&self, node: NodeId) -> bool {
-        self.number[node.index()] != NO_ROUTE
+        self.subtree(node).0 != NO_ROUTE
     }
 
     #[inline]
@@ -257,12 +263,25 @@ impl Routes {
     /// Whether any branch of the route from `from` touches `via`, its two ends included.
     #[inline]
     pub(crate) fn passes(&self, from: NodeId, via: NodeId) -> bool {
-        let number = self.number[from.index()];
-        self.upstream.row(via.index()).iter().any(|&(first, last)| (first..=last).contains(&number))
+        match &self.upstream {
+            None => self.is_in(from, self.subtree(via)),
+            Some(upstream) => upstream.row(via.index()).iter().any(|&run| self.is_in(from, run)),
+        }
+    }
+
+    /// The routers whose first hops lead through `node`.
+    #[inline]
+    pub(crate) fn subtree(&self, node: NodeId) -> Run {
+        self.subtrees[node.index()]
+    }
+
+    #[inline]
+    pub(crate) fn is_in(&self, node: NodeId, (first, last): Run) -> bool {
+        self.subtree(node).0.wrapping_sub(first) <= last - first
     }
 }
 
-fn merge_runs(mut runs: Vec<(u16, u16)>) -> Vec<(u16, u16)> {
+fn merge_runs(mut runs: Vec<Run>) -> Vec<Run> {
     runs.sort_unstable();
     runs.dedup_by(|next, kept| {
         let touches = next.0 <= kept.1 + 1;

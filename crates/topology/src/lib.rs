@@ -43,4 +43,4 @@ pub use disjoint::{DisjointPair, Disjointness};
 pub use element::{Adjacency, AdjacencyId, Cost, Link, LinkId, Node, NodeId, Position};
 pub use failure::Failure;
 pub use graph::Topology;
-pub use shortest::{Path, PathTree};
+pub use shortest::{Path, PathSearch, PathTree};

@@ -43,7 +43,7 @@ impl PathTree {
         source: NodeId,
         usable: impl Fn(&Adjacency) -> bool,
     ) -> Self {
-        Self::search::<false>(topology, source, usable)
+        PathSearch::new(topology, source, false).finish(usable)
     }
 
     /// The paths to `destination` over the hops that `usable` accepts.
@@ -52,45 +52,7 @@ impl PathTree {
         destination: NodeId,
         usable: impl Fn(&Adjacency) -> bool,
     ) -> Self {
-        Self::search::<true>(topology, destination, usable)
-    }
-
-    fn search<const TOWARDS_ROOT: bool>(
-        topology: &Topology,
-        root: NodeId,
-        usable: impl Fn(&Adjacency) -> bool,
-    ) -> Self {
-        let size = topology.nodes().len();
-        let mut distance = vec![UNREACHED; size];
-        let mut tree_hop = vec![None; size];
-        let mut by_distance = Vec::with_capacity(size);
-        // A distance needs at most 48 bits and a node 16, so one word orders the heap.
-        let key = |distance: u64, node: NodeId| Reverse(distance << 16 | u64::from(node.get()));
-        let mut heap = BinaryHeap::from([key(0, root)]);
-        distance[root.index()] = 0;
-        while let Some(Reverse(nearest)) = heap.pop() {
-            let (so_far, node) = (nearest >> 16, NodeId::new(u32::from(nearest as u16)));
-            if so_far > distance[node.index()] {
-                continue;
-            }
-            by_distance.push(node);
-            for hop in if TOWARDS_ROOT { topology.incoming(node) } else { topology.outgoing(node) }
-            {
-                let next = if TOWARDS_ROOT { hop.from } else { hop.to };
-                let (offered, known) = (so_far + u64::from(hop.cost.get()), distance[next.index()]);
-                if offered > known || !usable(hop) {
-                    continue;
-                }
-                if offered < known {
-                    distance[next.index()] = offered;
-                    tree_hop[next.index()] = Some(hop.id);
-                    heap.push(key(offered, next));
-                } else {
-                    tree_hop[next.index()] = tree_hop[next.index()].min(Some(hop.id));
-                }
-            }
-        }
-        Self { towards_root: TOWARDS_ROOT, distance, tree_hop, by_distance }
+        PathSearch::new(topology, destination, true).finish(usable)
     }
 
     /// The cost between the root and `node`, or `None` if no path joins them.
@@ -140,5 +102,74 @@ impl PathTree {
             hops.reverse();
         }
         Some(Path { cost, hops })
+    }
+}
+
+/// A [`PathTree`] that grows one router at a time, for callers that may not need all of it.
+#[derive(Clone, Debug)]
+pub struct PathSearch<'a> {
+    topology: &'a Topology,
+    tree: PathTree,
+    /// A distance needs at most 48 bits and a node 16, so one word holds both.
+    heap: BinaryHeap<Reverse<u64>>,
+}
+
+impl<'a> PathSearch<'a> {
+    /// Starts a search from `source`.
+    pub fn from_source(topology: &'a Topology, source: NodeId) -> Self {
+        Self::new(topology, source, false)
+    }
+
+    fn new(topology: &'a Topology, root: NodeId, towards_root: bool) -> Self {
+        let size = topology.nodes().len();
+        let mut tree = PathTree {
+            towards_root,
+            distance: vec![UNREACHED; size],
+            tree_hop: vec![None; size],
+            by_distance: Vec::with_capacity(size),
+        };
+        tree.distance[root.index()] = 0;
+        Self { topology, tree, heap: BinaryHeap::from([Reverse(root.get().into())]) }
+    }
+
+    /// Adds the nearest router that is left. `usable` must answer the same in every call.
+    #[inline]
+    pub fn grow(&mut self, usable: impl Fn(&Adjacency) -> bool) -> Option<NodeId> {
+        let PathTree { towards_root, distance, tree_hop, by_distance } = &mut self.tree;
+        let (so_far, node) = loop {
+            let Reverse(nearest) = self.heap.pop()?;
+            let (so_far, node) = (nearest >> 16, NodeId::new(u32::from(nearest as u16)));
+            if so_far == distance[node.index()] {
+                break (so_far, node);
+            }
+        };
+        by_distance.push(node);
+        for hop in
+            if *towards_root { self.topology.incoming(node) } else { self.topology.outgoing(node) }
+        {
+            let next = if *towards_root { hop.from } else { hop.to };
+            let (offered, known) = (so_far + u64::from(hop.cost.get()), distance[next.index()]);
+            if offered > known || !usable(hop) {
+                continue;
+            }
+            if offered < known {
+                distance[next.index()] = offered;
+                tree_hop[next.index()] = Some(hop.id);
+                self.heap.push(Reverse(offered << 16 | u64::from(next.get())));
+            } else {
+                tree_hop[next.index()] = tree_hop[next.index()].min(Some(hop.id));
+            }
+        }
+        Some(node)
+    }
+
+    /// The tree so far. It is final for the routers in [`PathTree::by_distance`].
+    pub fn tree(&self) -> &PathTree {
+        &self.tree
+    }
+
+    fn finish(mut self, usable: impl Fn(&Adjacency) -> bool) -> PathTree {
+        while self.grow(&usable).is_some() {}
+        self.tree
     }
 }

@@ -120,9 +120,16 @@ impl Hazard {
             || hop.lan.is_some() && self.links.binary_search(&hop.last_link).is_ok()
     }
 
-    /// Whether every branch of the route from `from` arrives in spite of the failure.
+    /// A test of whether every branch of a router's route arrives in spite of the failure.
     #[inline]
-    pub(super) fn spares(&self, routes: &Routes, from: NodeId) -> bool {
+    pub(super) fn spares<'a>(&'a self, routes: &'a Routes) -> impl Fn(NodeId) -> bool + 'a {
+        // Nearly every router that fails the test is in this one run.
+        let behind = routes.subtree(self.next_hop.unwrap_or(self.repairer));
+        move |from| !routes.is_in(from, behind) && self.spares_every_branch(routes, from)
+    }
+
+    #[inline(never)]
+    fn spares_every_branch(&self, routes: &Routes, from: NodeId) -> bool {
         routes.arrives_from(from)
             && !routes.passes(from, self.repairer)
             && !self.next_hop.is_some_and(|node| routes.passes(from, node))

@@ -1,9 +1,8 @@
 //! Finds one router's backups.
 
 use alloc::{collections::BTreeMap, vec, vec::Vec};
-use core::cell::OnceCell;
 
-use hitless_topology::{Adjacency, AdjacencyId, NodeId, PathTree};
+use hitless_topology::{Adjacency, AdjacencyId, NodeId, PathSearch, PathTree};
 
 use super::{
     Backup, Kind, NO_BACKUP, RouterPlan,
@@ -39,7 +38,7 @@ pub(super) fn plan_router(
             continue;
         }
         for hazard in Hazard::ladder(topology, groups, failed, variant.protects) {
-            let search = Search::new(routing, &hazard, failed, &unprotected);
+            let mut search = Search::new(routing, &hazard, failed, &unprotected);
             let mut stored = BTreeMap::new();
             let mut left = Vec::new();
             for &(destination, branch) in &unprotected {
@@ -68,16 +67,22 @@ enum Repair {
     Segments(NodeId),
 }
 
-/// The repairs for one hazard. What they share is worked out once, and only if needed.
+/// The repairs for one hazard. What they share is worked out once, and only as far as needed:
+/// most repairs end a few hops from the failure.
 struct Search<'a> {
     routing: &'a Routing,
     hazard: &'a Hazard,
     failed: &'a Adjacency,
     wanted: &'a [(NodeId, usize)],
     working: Vec<&'a Adjacency>,
-    converged: OnceCell<PathTree>,
-    p_space: OnceCell<Vec<(u64, NodeId, AdjacencyId)>>,
-    segment_lists: OnceCell<SegmentLists>,
+    /// The shortest paths once the network has converged.
+    converged: PathSearch<'a>,
+    is_complete: bool,
+    /// Those of the nearest `classified` routers that are in the extended P-space, each with the
+    /// hop that leads there.
+    p_space: Vec<(NodeId, AdjacencyId)>,
+    classified: usize,
+    segment_lists: Option<SegmentLists>,
 }
 
 impl<'a> Search<'a> {
@@ -94,91 +99,114 @@ impl<'a> Search<'a> {
             failed,
             wanted,
             working: outgoing.iter().filter(|hop| !hazard.breaks(hop)).collect(),
-            converged: OnceCell::new(),
-            p_space: OnceCell::new(),
-            segment_lists: OnceCell::new(),
+            converged: PathSearch::from_source(routing.topology(), failed.from),
+            is_complete: false,
+            p_space: Vec::new(),
+            classified: 0,
+            segment_lists: None,
         }
     }
 
-    fn best(&self, scheme: Scheme, destination: NodeId) -> Option<Repair> {
-        if self.hazard.protects == Protects::Node && destination == self.failed.to {
+    fn best(&mut self, scheme: Scheme, destination: NodeId) -> Option<Repair> {
+        let is_failed_node =
+            self.hazard.protects == Protects::Node && destination == self.failed.to;
+        if is_failed_node
+            || self.is_complete && self.converged.tree().distance(destination).is_none()
+        {
             return None;
         }
-        let lfa = || self.cheapest_neighbour(destination).map(|(_, hop)| Repair::Neighbour(hop));
-        let ranked =
-            || lfa().or_else(|| self.remote(destination)).or_else(|| self.explicit(destination));
         match scheme {
             Scheme::Unprotected => None,
-            Scheme::Lfa => lfa(),
-            Scheme::RemoteLfa => lfa().or_else(|| self.remote(destination)),
-            Scheme::ExplicitLfa | Scheme::ExplicitLfaPointToPoint => ranked(),
-            Scheme::TiLfa => self
-                .segment_lists()
-                .release_point(destination)
-                .map(Repair::Segments)
-                .or_else(ranked),
+            Scheme::Lfa => self.neighbour(destination),
+            Scheme::RemoteLfa => self.neighbour(destination).or_else(|| self.remote(destination)),
+            Scheme::ExplicitLfa | Scheme::ExplicitLfaPointToPoint => self.ranked(destination),
+            Scheme::TiLfa => self.segments(destination).or_else(|| self.ranked(destination)),
             Scheme::FacilityBackup => self.bypass(destination),
         }
     }
 
-    /// The shortest paths once the network has converged.
-    fn converged(&self) -> &PathTree {
-        self.converged.get_or_init(|| {
-            let usable = |hop: &Adjacency| !self.hazard.breaks(hop);
-            PathTree::from_source(self.routing.topology(), self.failed.from, usable)
-        })
+    fn ranked(&mut self, destination: NodeId) -> Option<Repair> {
+        (self.neighbour(destination).or_else(|| self.remote(destination)))
+            .or_else(|| self.explicit(destination))
     }
 
-    fn segment_lists(&self) -> &SegmentLists {
-        self.segment_lists.get_or_init(|| {
-            let wanted = self.wanted.iter().map(|&(destination, _)| destination);
-            SegmentLists::new(self.routing, self.hazard, self.converged(), wanted)
-        })
+    /// The router at this place in the order of distance after convergence.
+    fn nearest(&mut self, place: usize) -> Option<NodeId> {
+        while !self.is_complete && self.converged.tree().by_distance().len() <= place {
+            self.is_complete = self.converged.grow(|hop| !self.hazard.breaks(hop)).is_none();
+        }
+        self.converged.tree().by_distance().get(place).copied()
+    }
+
+    fn whole_tree(&mut self) -> &PathTree {
+        self.nearest(usize::MAX);
+        self.converged.tree()
     }
 
     /// The cheapest way to `goal` through a neighbour whose route there is spared.
-    fn cheapest_neighbour(&self, goal: NodeId) -> Option<(u64, AdjacencyId)> {
+    fn hop_towards(&self, goal: NodeId) -> Option<AdjacencyId> {
         let routes = self.routing.towards(goal);
-        (self.working.iter().filter(|hop| self.hazard.spares(routes, hop.to)))
-            .filter_map(|hop| Some((u64::from(hop.cost.get()) + routes.cost(hop.to)?, hop.id)))
-            .min()
+        let is_spared = self.hazard.spares(routes);
+        let cost =
+            |hop: &Adjacency| routes.cost(hop.to).map(|rest| rest + u64::from(hop.cost.get()));
+        let spared = self.working.iter().filter(|hop| is_spared(hop.to));
+        spared.reduce(|best, hop| if cost(hop) < cost(best) { hop } else { best }).map(|hop| hop.id)
+    }
+
+    fn neighbour(&self, destination: NodeId) -> Option<Repair> {
+        self.hop_towards(destination).map(Repair::Neighbour)
     }
 
     /// The nearest router in both the extended P-space and the Q-space (RFC 7490, section 5.2).
-    fn remote(&self, destination: NodeId) -> Option<Repair> {
-        self.converged().distance(destination)?;
-        let p_space = self.p_space.get_or_init(|| {
-            let mut found: Vec<_> = (self.converged().by_distance()[1..].iter())
-                .filter_map(|&node| {
-                    self.cheapest_neighbour(node).map(|(cost, hop)| (cost, node, hop))
-                })
-                .collect();
-            found.sort_unstable();
-            found
-        });
-        let routes = self.routing.towards(destination);
-        let &(_, remote, hop) = p_space.iter().find(|p| self.hazard.spares(routes, p.1))?;
-        Some(Repair::Remote(hop, remote))
+    fn remote(&mut self, destination: NodeId) -> Option<Repair> {
+        let in_q_space = self.hazard.spares(self.routing.towards(destination));
+        if let Some(&(node, hop)) = self.p_space.iter().find(|(node, _)| in_q_space(*node)) {
+            return Some(Repair::Remote(hop, node));
+        }
+        while let Some(node) = self.nearest(self.classified) {
+            self.classified += 1;
+            if let Some(hop) = self.hop_towards(node) {
+                self.p_space.push((node, hop));
+                if in_q_space(node) {
+                    return Some(Repair::Remote(hop, node));
+                }
+            }
+        }
+        None
     }
 
     /// The nearest router in the Q-space, since a short tunnel needs few entries.
-    fn explicit(&self, destination: NodeId) -> Option<Repair> {
-        self.converged().distance(destination)?;
-        let routes = self.routing.towards(destination);
-        let mut candidates = self.converged().by_distance().iter().copied();
-        candidates.find(|&node| self.hazard.spares(routes, node)).map(Repair::Explicit)
+    fn explicit(&mut self, destination: NodeId) -> Option<Repair> {
+        let in_q_space = self.hazard.spares(self.routing.towards(destination));
+        self.whole_tree()
+            .by_distance()
+            .iter()
+            .copied()
+            .find(|&node| in_q_space(node))
+            .map(Repair::Explicit)
+    }
+
+    fn segments(&mut self, destination: NodeId) -> Option<Repair> {
+        if self.segment_lists.is_none() {
+            let wanted = self.wanted.iter().map(|&(destination, _)| destination);
+            self.segment_lists =
+                Some(SegmentLists::new(self.routing, self.hazard, self.whole_tree(), wanted));
+        }
+        self.segment_lists.as_ref()?.release_point(destination).map(Repair::Segments)
     }
 
     /// Facility backup rejoins the primary path right behind the failure.
-    fn bypass(&self, destination: NodeId) -> Option<Repair> {
-        let routes = self.routing.towards(destination);
-        let can_merge = |&node: &NodeId| {
-            self.hazard.spares(routes, node) && self.converged().distance(node).is_some()
-        };
-        let merge_point = match self.hazard.protects {
-            Protects::Link => Some(self.failed.to).filter(can_merge),
-            Protects::Node => (routes.hops(self.failed.to).iter())
-                .map(|&hop| self.routing.topology().adjacency(hop).to)
+    fn bypass(&mut self, destination: NodeId) -> Option<Repair> {
+        let Self { routing, hazard, failed, .. } = *self;
+        let routes = routing.towards(destination);
+        let (is_spared, tree) = (hazard.spares(routes), self.whole_tree());
+        let can_merge = |&node: &NodeId| is_spared(node) && tree.distance(node).is_some();
+        let merge_point = match hazard.protects {
+            Protects::Link => Some(failed.to).filter(can_merge),
+            Protects::Node => routes
+                .hops(failed.to)
+                .iter()
+                .map(|&hop| routing.topology().adjacency(hop).to)
                 .find(can_merge),
         };
         merge_point.map(Repair::Explicit)
@@ -189,11 +217,15 @@ impl<'a> Search<'a> {
             Repair::Neighbour(hop) => (Kind::Lfa, hop, vec![]),
             Repair::Remote(hop, remote) => (Kind::RemoteLfa, hop, vec![Segment::Node(remote)]),
             Repair::Segments(release_point) => {
-                let (hop, segments) = self.segment_lists().path_to(release_point);
+                let (hop, segments) = self
+                    .segment_lists
+                    .as_ref()
+                    .expect("the lists gave this repair")
+                    .path_to(release_point);
                 (if segments.is_empty() { Kind::Lfa } else { Kind::TiLfa }, hop, segments)
             }
             Repair::Explicit(end) => {
-                let path = self.converged().path(self.routing.topology(), end);
+                let path = self.converged.tree().path(self.routing.topology(), end);
                 let mut hops = path.expect("the end was found in this tree").hops;
                 let first = hops.remove(0);
                 let kind = if hops.is_empty() { Kind::Lfa } else { Kind::ExplicitLfa };

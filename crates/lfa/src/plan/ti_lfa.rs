@@ -53,6 +53,7 @@ impl SegmentLists {
             // If a router's route to the goal will do, so will its next hops', so the search
             // can stop at any router whose route will not.
             let routes = routing.towards(goal);
+            let is_spared = hazard.spares(routes);
             let mut by_route: Option<(u32, NodeId)> = None;
             pending.clear();
             pending.push(goal);
@@ -61,8 +62,7 @@ impl SegmentLists {
                     let is_new = visited_for[from.index()].replace(goal) != Some(goal);
                     let arrival =
                         converged.distance(from).zip(routes.cost(from)).map(|(a, b)| a + b);
-                    if is_new && arrival == converged.distance(goal) && hazard.spares(routes, from)
-                    {
+                    if is_new && arrival == converged.distance(goal) && is_spared(from) {
                         let offer = lists.best[from.index()].map(|(count, _)| (count, from));
                         by_route = by_route.into_iter().chain(offer).min();
                         pending.push(from);
