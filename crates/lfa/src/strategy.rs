@@ -1,4 +1,4 @@
-//! [`proptest`] strategies for routings and plans.
+//! [`mod@proptest`] strategies for routings and plans.
 
 use hitless_topology::{Cost, Topology};
 use proptest::{collection::vec, prelude::*, sample::select};
