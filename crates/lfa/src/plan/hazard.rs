@@ -4,7 +4,7 @@ use alloc::{collections::BTreeMap, vec, vec::Vec};
 
 use hitless_topology::{Adjacency, AdjacencyId, LinkId, NodeId, Topology};
 
-use crate::{Protects, routing::Routes};
+use crate::{Protects, Routing, routing::Routes};
 
 /// The links in each shared-risk group.
 pub(super) struct RiskGroups<'a>(BTreeMap<&'a str, Vec<LinkId>>);
@@ -37,8 +37,9 @@ pub(super) struct Hazard {
     next_hop: Option<NodeId>,
     /// Sorted.
     links: Vec<LinkId>,
-    /// The broken hops that touch neither of the two routers.
-    distant: Vec<(NodeId, AdjacencyId)>,
+    /// The other routers that may send over a broken hop. Not the hops themselves, of which a LAN
+    /// has one for each pair of its routers.
+    distant: Vec<NodeId>,
 }
 
 impl Hazard {
@@ -86,31 +87,23 @@ impl Hazard {
         covers_shared_risks: bool,
     ) -> Self {
         let next_hop = (protects == Protects::Node).then_some(hop.to);
-        let mut hazard = Self {
-            protects,
-            covers_shared_risks,
-            repairer: hop.from,
-            next_hop,
-            links,
-            distant: vec![],
-        };
-        let mut senders = Vec::new();
-        for link in hazard.links.iter().map(|&link| topology.link(link)) {
-            senders.extend([link.from, link.to]);
-        }
-        senders.sort_unstable();
-        senders.dedup();
-        for lan in senders.clone().into_iter().filter(|&node| topology.node(node).is_lan) {
-            senders.extend(topology.links_at(lan).iter().map(|&l| topology.link(l).other_end(lan)));
-        }
-        senders.sort_unstable();
-        senders.dedup();
         let is_near = |node| node == hop.from || Some(node) == next_hop;
-        hazard.distant = (senders.into_iter().flat_map(|node| topology.outgoing(node)))
-            .filter(|other| !is_near(other.from) && !is_near(other.to) && hazard.breaks(other))
-            .map(|other| (other.from, other.id))
-            .collect();
-        hazard
+        let is_lan = |node| topology.node(node).is_lan;
+        let mut distant = Vec::new();
+        for ends in links.iter().map(|&link| [topology.link(link).from, topology.link(link).to]) {
+            if ends.into_iter().any(is_lan) || !ends.into_iter().any(is_near) {
+                distant.extend(ends);
+            }
+        }
+        distant.sort_unstable();
+        distant.dedup();
+        for lan in distant.clone().into_iter().filter(|&node| is_lan(node)) {
+            distant.extend(topology.links_at(lan).iter().map(|&l| topology.link(l).other_end(lan)));
+        }
+        distant.retain(|&node| !is_lan(node) && !is_near(node));
+        distant.sort_unstable();
+        distant.dedup();
+        Self { protects, covers_shared_risks, repairer: hop.from, next_hop, links, distant }
     }
 
     #[inline]
@@ -122,18 +115,24 @@ impl Hazard {
 
     /// A test of whether every branch of a router's route arrives in spite of the failure.
     #[inline]
-    pub(super) fn spares<'a>(&'a self, routes: &'a Routes) -> impl Fn(NodeId) -> bool + 'a {
+    pub(super) fn spares<'a>(
+        &'a self,
+        routing: &'a Routing,
+        goal: NodeId,
+    ) -> impl Fn(NodeId) -> bool + 'a {
+        let (topology, routes) = (routing.topology(), routing.towards(goal));
         // Nearly every router that fails the test is in this one run.
         let behind = routes.subtree(self.next_hop.unwrap_or(self.repairer));
-        move |from| !routes.is_in(from, behind) && self.spares_every_branch(routes, from)
+        move |from| !routes.is_in(from, behind) && self.spares_every_branch(topology, routes, from)
     }
 
     #[inline(never)]
-    fn spares_every_branch(&self, routes: &Routes, from: NodeId) -> bool {
+    fn spares_every_branch(&self, topology: &Topology, routes: &Routes, from: NodeId) -> bool {
+        let is_broken = |&hop: &AdjacencyId| self.breaks(topology.adjacency(hop));
         routes.arrives_from(from)
             && !routes.passes(from, self.repairer)
             && !self.next_hop.is_some_and(|node| routes.passes(from, node))
             && !(self.distant.iter())
-                .any(|(node, hop)| routes.passes(from, *node) && routes.hops(*node).contains(hop))
+                .any(|&node| routes.passes(from, node) && routes.hops(node).iter().any(is_broken))
     }
 }

@@ -53,6 +53,9 @@ pub(super) fn plan_router(
                     });
             }
             unprotected = left;
+            if unprotected.is_empty() {
+                break;
+            }
         }
     }
     (RouterPlan { backups, chosen }, requests)
@@ -146,7 +149,7 @@ impl<'a> Search<'a> {
     /// The cheapest way to `goal` through a neighbour whose route there is spared.
     fn hop_towards(&self, goal: NodeId) -> Option<AdjacencyId> {
         let routes = self.routing.towards(goal);
-        let is_spared = self.hazard.spares(routes);
+        let is_spared = self.hazard.spares(self.routing, goal);
         let cost =
             |hop: &Adjacency| routes.cost(hop.to).map(|rest| rest + u64::from(hop.cost.get()));
         let spared = self.working.iter().filter(|hop| is_spared(hop.to));
@@ -159,7 +162,7 @@ impl<'a> Search<'a> {
 
     /// The nearest router in both the extended P-space and the Q-space (RFC 7490, section 5.2).
     fn remote(&mut self, destination: NodeId) -> Option<Repair> {
-        let in_q_space = self.hazard.spares(self.routing.towards(destination));
+        let in_q_space = self.hazard.spares(self.routing, destination);
         if let Some(&(node, hop)) = self.p_space.iter().find(|(node, _)| in_q_space(*node)) {
             return Some(Repair::Remote(hop, node));
         }
@@ -177,7 +180,7 @@ impl<'a> Search<'a> {
 
     /// The nearest router in the Q-space, since a short tunnel needs few entries.
     fn explicit(&mut self, destination: NodeId) -> Option<Repair> {
-        let in_q_space = self.hazard.spares(self.routing.towards(destination));
+        let in_q_space = self.hazard.spares(self.routing, destination);
         self.whole_tree()
             .by_distance()
             .iter()
@@ -199,7 +202,7 @@ impl<'a> Search<'a> {
     fn bypass(&mut self, destination: NodeId) -> Option<Repair> {
         let Self { routing, hazard, failed, .. } = *self;
         let routes = routing.towards(destination);
-        let (is_spared, tree) = (hazard.spares(routes), self.whole_tree());
+        let (is_spared, tree) = (hazard.spares(routing, destination), self.whole_tree());
         let can_merge = |&node: &NodeId| is_spared(node) && tree.distance(node).is_some();
         let merge_point = match hazard.protects {
             Protects::Link => Some(failed.to).filter(can_merge),

@@ -53,7 +53,7 @@ impl SegmentLists {
             // If a router's route to the goal will do, so will its next hops', so the search
             // can stop at any router whose route will not.
             let routes = routing.towards(goal);
-            let is_spared = hazard.spares(routes);
+            let is_spared = hazard.spares(routing, goal);
             let mut by_route: Option<(u32, NodeId)> = None;
             pending.clear();
             pending.push(goal);
