@@ -83,7 +83,7 @@ impl<'a> Map<'a> {
         out.write_str(r##"<use href="#links"/>"##)?;
         let hop = |&id: &AdjacencyId| self.topology().adjacency(id);
         let mut on_path = BTreeSet::new();
-        if let Some(FlowPaths { primary, standby, detour }) = paths {
+        if let Some(FlowPaths { primary: Some(primary), standby, detour, .. }) = paths {
             let links = |hops: &'_ [AdjacencyId]| -> Vec<_> {
                 hops.iter().map(hop).flat_map(|h| [h.link, h.last_link]).collect()
             };
@@ -131,15 +131,12 @@ impl<'a> Map<'a> {
     }
 
     fn write_failures(&self, out: &mut impl Write) -> fmt::Result {
-        let mut crosses = BTreeSet::new();
-        for failure in self.deployment.events().iter().filter_map(|event| failure_of(event.change))
-        {
-            let links = failure.links().iter().map(|link| self.middles[link.index()]);
-            let places = links.chain(failure.nodes().iter().map(|node| self.points[node.index()]));
-            crosses.extend(
-                places.map(|(x, y)| format!("M{:.1} {:.1}l14 14m0 -14l-14 14", x - 7.0, y - 7.0)),
-            );
-        }
+        let failure = failure_of(self.deployment.events());
+        let links = failure.links().iter().map(|link| self.middles[link.index()]);
+        let places = links.chain(failure.nodes().iter().map(|node| self.points[node.index()]));
+        let crosses: BTreeSet<_> = places
+            .map(|(x, y)| format!("M{:.1} {:.1}l14 14m0 -14l-14 14", x - 7.0, y - 7.0))
+            .collect();
         write!(out, r#"<path class="failed" d="{}"/>"#, String::from_iter(crosses))
     }
 }

@@ -89,9 +89,9 @@ impl<'a> Report<'a> {
         let paths = FlowPaths::new(self.deployment, self.plan, index);
         map.write(out, Some(&paths))?;
         write_key(out, MAP_KEY)?;
-        write!(out, "<p>Primary path: {}", self.route_in_words(&paths.primary))?;
-        if let Some(detour) = &paths.detour {
-            write!(out, "<br>Backup path: {}", self.route_in_words(detour))?;
+        write!(out, "<p>Primary path: {}", self.route_in_words(paths.primary.as_deref()))?;
+        if paths.is_hit {
+            write!(out, "<br>Backup path: {}", self.route_in_words(paths.detour.as_deref()))?;
         }
         out.write_str("</p>")?;
         let max_delay =
@@ -114,7 +114,8 @@ impl<'a> Report<'a> {
         write_key(out, CHART_KEY)
     }
 
-    fn route_in_words(&self, hops: &[AdjacencyId]) -> String {
+    fn route_in_words(&self, hops: Option<&[AdjacencyId]>) -> String {
+        let Some(hops) = hops else { return "none reaches the receiver".into() };
         let topology = self.deployment.topology();
         let Some(&first) = hops.first() else { return "crosses no link".into() };
         let later = hops.iter().map(|&hop| topology.adjacency(hop).to);

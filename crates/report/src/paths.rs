@@ -2,17 +2,20 @@
 
 use std::collections::BTreeSet;
 
-use hitless_deployment::{Change, Deployment};
+use hitless_deployment::{Change, Deployment, Scheduled};
 use hitless_lfa::{Fate, Plan};
 use hitless_topology::{AdjacencyId, Failure, LinkId};
 
 const ETHERNET_HEADER: usize = 14;
 
 pub(crate) struct FlowPaths {
-    pub(crate) primary: Vec<AdjacencyId>,
+    /// `None` if no route leads to the receiver.
+    pub(crate) primary: Option<Vec<AdjacencyId>>,
     /// The links of every backup, should any one link of the primary path fail.
     pub(crate) standby: BTreeSet<LinkId>,
-    /// The way round the first of the run's failures that is on the primary path.
+    /// Whether one of the run's failures is on the primary path.
+    pub(crate) is_hit: bool,
+    /// The way round the first such failure, and all that fails at the same instant.
     pub(crate) detour: Option<Vec<AdjacencyId>>,
 }
 
@@ -33,28 +36,31 @@ impl FlowPaths {
             });
             (trip.fate == Fate::Delivered).then_some(trip.hops)
         };
-        let primary = delivery(&Failure::none()).unwrap_or_default();
+        let primary = delivery(&Failure::none());
+        let hops = primary.as_deref().unwrap_or_default();
         let links =
             |&hop: &AdjacencyId| [topology.adjacency(hop).link, topology.adjacency(hop).last_link];
-        let backups = primary
+        let backups = hops
             .iter()
             .flat_map(links)
             .filter_map(|link| delivery(&Failure::none().with_link(link)));
-        let mut failures = deployment.events().iter().filter_map(|event| failure_of(event.change));
+        let mut failures = deployment.events().chunk_by(|a, b| a.at == b.at).map(failure_of);
         let hit = failures
-            .find(|failure| primary.iter().any(|&hop| failure.breaks(topology.adjacency(hop))));
+            .find(|failure| hops.iter().any(|&hop| failure.breaks(topology.adjacency(hop))));
         Self {
             standby: backups.flatten().flat_map(|hop| links(&hop)).collect(),
+            is_hit: hit.is_some(),
             detour: hit.and_then(|failure| delivery(&failure)),
             primary,
         }
     }
 }
 
-pub(crate) fn failure_of(change: Change) -> Option<Failure> {
-    match change {
-        Change::LinkDown(link) | Change::LinkSilent(link) => Some(Failure::none().with_link(link)),
-        Change::NodeDown(node) => Some(Failure::none().with_node(node)),
-        _ => None,
-    }
+/// All that the events take down.
+pub(crate) fn failure_of(events: &[Scheduled]) -> Failure {
+    events.iter().fold(Failure::none(), |failure, event| match event.change {
+        Change::LinkDown(link) | Change::LinkSilent(link) => failure.with_link(link),
+        Change::NodeDown(node) => failure.with_node(node),
+        _ => failure,
+    })
 }
