@@ -111,14 +111,18 @@ fn bad_input_exits_2_with_file_line_and_cause() {
         ("zero.csv", "from,to,cost\na,b,0\n"),
         ("plain.toml", "topology = 'net.csv'"),
         ("missing.toml", "\ntopology = 'nowhere.csv'"),
+        ("far.csv", "from,to,delay_s\na,b,9500000000\n"),
+        ("far.toml", "topology = 'far.csv'"),
         ("indirect.toml", "topology = 'zero.csv'"),
     ]);
-    let cases: [(&[&str], &str); 9] = [
+    let cases: [(&[&str], &str); 11] = [
         (&["topology", "show", "zero.csv"], "zero.csv:2: "),
         (&["topology", "show", "absent.csv"], "absent.csv: "),
         (&["topology", "generate", "fat-tree", "3"], "even"),
         (&["lfa", "plan", "net.csv", "--variant", "ald-np-efla"], "did you mean \"ald-np-elfa\""),
         (&["lfa", "coverage", "net.csv", "--failures", "all"], "expected slf"),
+        (&["lfa", "coverage", "net.csv", "--failures", "slf,srlg"], "net.csv: --failures srlg"),
+        (&["run", "far.toml"], "far.toml:1: topology: the link from \"a\" to \"b\" has a delay"),
         (&["run", "missing.toml"], "missing.toml:2: topology: there is no file"),
         (&["run", "indirect.toml"], "zero.csv:2: "),
         (&["run", "plain.toml", "--report", "net.csv"], "would overwrite"),
@@ -163,6 +167,26 @@ fn names_stay_text_in_the_page_the_terminal_and_file_names() {
             && !page.contains("NaN")
     );
     assert_eq!(fs::read_dir(folder.path().join("frames")).unwrap().count(), 5);
+}
+
+#[test]
+fn the_page_draws_no_path_that_does_not_work() {
+    let page = |topology, event| {
+        let deployment = format!(
+            "topology = 'net.csv'
+            reroute = {{}}
+            host = [{{ name = 'x', at = 'a', address = '10.0.1.2/24' }}, {{ name = 'y', at = 'b', address = '10.0.2.2/24' }}]
+            traffic = [{{ name = 'f', from = 'x', to = 'y', rate = '50Mbps', duration = '9ms' }}]
+            event = [{{ at = '1ms', link_down = {event} }}]"
+        );
+        let folder = folder(&[("net.csv", topology), ("site.toml", &deployment)]);
+        text(&folder, &["run", "site.toml", "--report", "page.html"]);
+        fs::read_to_string(folder.path().join("page.html")).unwrap()
+    };
+    let parallel = "from,to\na,b\na,b\n";
+    assert!(page(parallel, "0").contains("Backup path: a → b"));
+    assert!(page(parallel, "['a', 'b']").contains("Backup path: none"));
+    assert!(page("from,to\na,c\nb,d\n", "0").contains("Primary path: none"));
 }
 
 fn tshark(file: &Path) -> std::io::Result<Output> {

@@ -78,6 +78,14 @@ impl Arguments {
     pub(super) fn execute(self, printer: &mut Printer) -> Result<(), Error> {
         let read = |file: &PathBuf| Ok(self.planning.reading.read(file)?.topology);
         let topologies = self.files.iter().map(read).collect::<Result<Vec<_>, Error>>()?;
+        if self.failures.contains(&FailureSet::RiskGroup) {
+            // No flow would be hit, which reads as full protection.
+            let mut files = self.files.iter().zip(&topologies);
+            if let Some((file, _)) = files.find(|(_, t)| FailureSet::RiskGroup.steps(t) == 0) {
+                let cause = "--failures srlg needs risk groups, and no link has an srlg attribute";
+                return Err(Error::in_file(file, cause));
+            }
+        }
         let steps: usize =
             topologies.iter().flat_map(|t| self.failures.iter().map(|set| set.steps(t))).sum();
         let progress = ProgressBar::new((steps * self.variant.len()) as u64);

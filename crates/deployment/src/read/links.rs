@@ -4,7 +4,7 @@ use hitless_topology::{LinkId, NodeId, Topology};
 
 use super::{
     names,
-    table::{Fault, Table},
+    table::{Fault, MAX_DURATION, Table},
 };
 use crate::{Change, Deployment, LinkModel, Scheduled};
 
@@ -28,6 +28,13 @@ pub(super) fn models(root: &Table<'_>, topology: &Topology) -> Result<Vec<LinkMo
         for link in names::links(table.require("between")?, topology)? {
             update(&mut models[link.index()], &table)?;
         }
+    }
+    if let Some((link, _)) =
+        topology.links().iter().zip(&models).find(|(_, model)| model.delay > MAX_DURATION)
+    {
+        let [a, b] = [link.from, link.to].map(|node| &topology.node(node).name);
+        let cause = format!("the link from {a:?} to {b:?} has a delay of more than 24 hours");
+        return Err(root.get("topology").map_or(root.fault(&cause), |value| value.fault(&cause)));
     }
     Ok(models)
 }

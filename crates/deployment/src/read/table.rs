@@ -13,7 +13,7 @@ use toml::{
 use crate::Deployment;
 
 /// Long enough for any run, and short enough that sums of times cannot overflow.
-const MAX_DURATION: u64 = 24 * 3600 * 1_000_000_000;
+pub(super) const MAX_DURATION: u64 = 24 * 3600 * 1_000_000_000;
 const MAX_NAME_CHARS: usize = 100;
 
 pub(super) struct Fault {

@@ -136,7 +136,8 @@ impl Plan {
         });
         let sum = |part: fn(&Tally) -> f64| tallies.iter().map(part).sum::<f64>();
         let parts = [sum(|t| t.protected), sum(|t| t.unprotected), sum(|t| t.looped)];
-        let flows_hit: f64 = parts.iter().sum();
+        // An empty sum of floats is -0.0.
+        let flows_hit = parts.iter().sum::<f64>().abs();
         let [protected, unprotected, looped] =
             if flows_hit > 0.0 { parts.map(|part| part / flows_hit) } else { [1.0, 0.0, 0.0] };
         Coverage { protected, unprotected, looped, flows_hit }
