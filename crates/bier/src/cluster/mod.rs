@@ -1,5 +1,6 @@
 //! Port clusters, which let a switch chip serve several next hops in one pass.
 
+pub(crate) mod cost;
 mod ports;
 
 pub use ports::{ClusterError, Clusters, PortSet};
