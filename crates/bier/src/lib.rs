@@ -6,3 +6,6 @@ extern crate alloc;
 extern crate std;
 
 pub mod cluster;
+#[cfg(feature = "learn")]
+pub mod learn;
+pub mod provision;
