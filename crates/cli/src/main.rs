@@ -1,5 +1,6 @@
 //! The `hitless` command: arguments in, tables or JSON out.
 
+mod bier;
 mod error;
 mod lfa;
 mod output;
@@ -31,6 +32,9 @@ enum Command {
     /// Plan and evaluate fast reroute
     #[command(subcommand)]
     Lfa(lfa::Command),
+    /// Plan BIER multicast, learn port clusters and provision recirculation
+    #[command(subcommand)]
+    Bier(bier::Command),
     /// Play a deployment's traffic and failures, and measure each flow
     Run(run::Arguments),
 }
@@ -41,6 +45,7 @@ fn main() -> ExitCode {
     let result = match cli.command {
         Command::Topology(command) => command.execute(&mut printer),
         Command::Lfa(command) => command.execute(&mut printer),
+        Command::Bier(command) => command.execute(&mut printer),
         Command::Run(arguments) => arguments.execute(&mut printer),
     };
     result.and_then(|()| Ok(printer.finish()?)).map_or_else(Error::report, |()| ExitCode::SUCCESS)
