@@ -2,5 +2,7 @@
 
 pub(crate) mod cost;
 mod ports;
+mod tables;
 
 pub use ports::{ClusterError, Clusters, PortSet};
+pub use tables::{ClusteredBift, Passes};
