@@ -29,6 +29,8 @@ mod bits;
 pub mod cluster;
 mod domain;
 mod forward;
+#[cfg(feature = "membership")]
+pub mod membership;
 mod sets;
 #[cfg(feature = "proptest")]
 pub mod strategy;
