@@ -1,9 +1,9 @@
-//! Clusters that change a port at a time, with their groups and passes kept cheap to work out.
+//! Quick ways to the groups and passes of clusters that change a port at a time.
 
 use alloc::{vec, vec::Vec};
 
 use super::MAX_PORTS;
-use crate::cluster::{PortSet, cost::distinct_subsets};
+use crate::cluster::{Clusters, PortSet, cost::distinct_subsets};
 
 /// The groups that exist only if `port` is in the cluster at `index`.
 pub(super) fn groups_through(sets: &[PortSet], index: usize, port: u8) -> u64 {
@@ -27,7 +27,7 @@ pub(super) struct CoverTable {
     /// The number of clusters in each subset.
     sizes: Vec<u8>,
     /// By word and cluster, the subsets that hold the cluster.
-    holding: Vec<[u128; 16]>,
+    holding: Vec<[u128; Clusters::MAX]>,
     /// By word and port, the subsets that reach the port. All do, if it is in no cluster.
     reaching: Vec<[u128; MAX_PORTS]>,
     /// By port, a bit for each cluster that it is in.

@@ -16,6 +16,7 @@
 
 mod anneal;
 mod cover;
+mod draft;
 mod partition;
 mod rpco;
 mod spectral;

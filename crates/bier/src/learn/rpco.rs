@@ -6,7 +6,9 @@ use core::cmp::Reverse;
 use fastrand::Rng;
 
 use super::{
-    Budget, LearnError, groups_alone,
+    Budget, LearnError,
+    cover::groups_through,
+    groups_alone,
     spectral::{Embedding, Graph},
     traffic::Traffic,
 };
@@ -86,7 +88,7 @@ impl Rpco<'_> {
         let mut groups: u64 = sets.iter().copied().filter_map(groups_alone).sum();
         for (_, index, port) in candidates {
             if sets[index].len() < Clusters::MAX_PORTS {
-                let added = super::cover::groups_through(sets, index, port);
+                let added = groups_through(sets, index, port);
                 if groups + added <= budget.groups {
                     groups += added;
                     sets[index].insert(port);

@@ -31,6 +31,11 @@ impl Traffic {
         &self.packets
     }
 
+    /// How many samples the packets stand for.
+    pub(super) fn samples(&self) -> u64 {
+        self.total(|_| 1)
+    }
+
     /// The ports that are worth a place in a cluster.
     pub(super) fn ports(&self) -> PortSet {
         self.packets.iter().fold(PortSet::EMPTY, |all, &(ports, _)| all | ports)
