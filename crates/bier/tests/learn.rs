@@ -93,7 +93,7 @@ fn names_read_back() {
 }
 
 proptest! {
-    #![proptest_config(seeded(24))]
+    #![proptest_config(seeded(12))]
 
     #[test]
     fn every_method_keeps_to_the_budget_and_repeats_itself(

@@ -49,7 +49,12 @@ pub(crate) fn distinct_subsets(sets: impl Iterator<Item = PortSet>) -> u64 {
 /// The fewest sets that cover `ports`, or `limit` if no fewer do. The sets whose bits are in
 /// `tried` are left out, so that no choice of sets comes up twice.
 fn smallest_cover(sets: &[PortSet], ports: PortSet, mut tried: u32, mut limit: u32) -> u32 {
-    let Some(port) = ports.iter().next() else { return 0 };
+    let (mut once, mut twice) = (PortSet::EMPTY, PortSet::EMPTY);
+    for (_, &set) in sets.iter().enumerate().filter(|(index, _)| tried >> index & 1 == 0) {
+        (once, twice) = (once | set, twice | (once & set));
+    }
+    // A port that leaves no choice goes first, which spares most of the search.
+    let Some(port) = (ports - twice).iter().chain(ports.iter()).next() else { return 0 };
     for (index, &set) in sets.iter().enumerate() {
         if limit > 1 && tried >> index & 1 == 0 && set.contains(port) {
             tried |= 1 << index;

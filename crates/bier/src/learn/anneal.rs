@@ -1,29 +1,34 @@
-//! Simulated annealing on the recirculations themselves, started from RPCO's answer.
+//! Simulated annealing on the recirculations themselves.
 //!
 //! RPCO sees only pairs of ports, and adds overlaps last. Judging each change by the smallest
 //! covers of the samples also finds clusters that bridge others, and near twins that share most
 //! of their groups.
 
 use alloc::vec::Vec;
+use core::cmp;
 
 use fastrand::Rng;
 
-use super::{Budget, LearnError, draft::Draft, rpco::rpco, traffic::Traffic};
+use super::{Budget, LearnError, draft::Draft, partition::rpc, rpco::rpco, traffic::Traffic};
 use crate::cluster::{Clusters, PortSet};
 
 /// The search ends after an amount of work, not of time, so that a seed gives one answer.
-const WORK_PER_PACKET_OR_PORT: u64 = 170_000;
+const WORK_PER_PACKET_OR_PORT: u64 = 220_000;
 const MAX_WORK: u64 = 600_000_000;
 
-/// In passes per sample. It falls evenly to zero.
-const FIRST_TEMPERATURE: f64 = 0.004;
+/// In passes for each sample per port, since moving a port affects only that port's samples.
+const FIRST_TEMPERATURE: f64 = 0.16;
+/// With few samples and no floor, no step back would ever be taken.
+const MIN_FIRST_TEMPERATURE: f64 = 0.5;
 /// What all the groups of the budget cost at first, in passes per sample. If groups were free,
 /// the first clusters to grow would take them all, and no better one could form later.
-const FIRST_PRICE: f64 = 0.3;
-/// Fewer samples are as hot as this many, or no step back would ever be taken.
-const MIN_HEATED_SAMPLES: f64 = 100.0;
+const FIRST_PRICE: f64 = 0.6;
 
-const SHRINK_CHANCE: f64 = 0.05;
+/// Each round starts from the best clusters so far, with this heat and this share of the work.
+/// The cool one improves the start where the hot one had too few steps to find its way back.
+const ROUNDS: [(f64, f64); 2] = [(1.0, 0.85), (0.1, 0.15)];
+
+const SHRINK_CHANCE: f64 = 0.2;
 const RESTART_CHANCE: f64 = 0.05;
 
 pub(super) fn anneal(
@@ -31,29 +36,19 @@ pub(super) fn anneal(
     budget: Budget,
     rng: &mut Rng,
 ) -> Result<Vec<PortSet>, LearnError> {
-    let start = Clusters::new(rpco(traffic, budget, rng)?)?;
-    let draft = Draft::new(traffic, &start, budget.clusters);
-    let mut best = (draft.passes(), draft.sets().to_vec());
-    let mut search = Search { draft, traffic, ports: traffic.ports(), budget, rng };
-
-    let size = (traffic.packets().len() + search.ports.len()) as u64;
+    let ports = traffic.ports();
+    // Equal parts beat RPCO on traffic that has no pattern.
+    let equal = Clusters::new(rpc(ports, budget, rng))?;
+    let spectral = Clusters::new(rpco(traffic, budget, rng)?)?;
+    let mut best = cmp::min_by_key(spectral, equal, |start| traffic.passes(start));
+    let size = (traffic.packets().len() + ports.len()) as u64;
     let work = MAX_WORK.min(WORK_PER_PACKET_OR_PORT * size);
-    let samples = traffic.samples();
-    let temperature = FIRST_TEMPERATURE * MIN_HEATED_SAMPLES.max(samples as f64);
-    let price = FIRST_PRICE * samples as f64 / budget.groups as f64;
-    // One pass for each sample cannot be beaten.
-    while search.draft.work() < work && best.0 > samples {
-        let heat = 1.0 - search.draft.work() as f64 / work as f64;
-        let groups_before = search.draft.groups();
-        search.propose();
-        let added_groups = search.draft.groups() as f64 - groups_before as f64;
-        let luck = -(1.0 - search.rng.f64()).ln();
-        search.draft.settle((heat * (temperature * luck - price * added_groups)).floor() as i64);
-        if search.draft.passes() < best.0 {
-            best = (search.draft.passes(), search.draft.sets().to_vec());
-        }
+    for (heat, share) in ROUNDS {
+        let draft = Draft::new(traffic, &best, budget.clusters);
+        let search = Search { draft, traffic, ports, budget, rng };
+        best = Clusters::new(search.cool(heat, share * work as f64))?;
     }
-    Ok(best.1)
+    Ok(best.sets().to_vec())
 }
 
 struct Search<'a> {
@@ -65,6 +60,28 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
+    /// Lets the heat fall evenly to zero, and returns the best clusters on the way.
+    fn cool(mut self, first_heat: f64, work: f64) -> Vec<PortSet> {
+        let samples = self.traffic.samples();
+        let per_port = samples as f64 / self.ports.len() as f64;
+        let temperature = MIN_FIRST_TEMPERATURE.max(FIRST_TEMPERATURE * per_port);
+        let price = FIRST_PRICE * samples as f64 / self.budget.groups as f64;
+        let (mut fewest_passes, mut best) = (self.draft.passes(), self.draft.sets().to_vec());
+        // One pass for each sample cannot be beaten.
+        while (self.draft.work() as f64) < work && fewest_passes > samples {
+            let heat = first_heat * (1.0 - self.draft.work() as f64 / work);
+            let groups_before = self.draft.groups();
+            self.propose();
+            let added_groups = self.draft.groups() as f64 - groups_before as f64;
+            let luck = -(1.0 - self.rng.f64()).ln();
+            self.draft.settle((heat * (temperature * luck - price * added_groups)).floor() as i64);
+            if self.draft.passes() < fewest_passes {
+                (fewest_passes, best) = (self.draft.passes(), self.draft.sets().to_vec());
+            }
+        }
+        best
+    }
+
     /// Makes a random change that stays within the budget.
     fn propose(&mut self) {
         let cluster = self.any_cluster();

@@ -72,7 +72,7 @@ pub enum Method {
     Pcsc,
     /// Recursive port clustering with overlaps.
     Rpco,
-    /// Simulated annealing on the recirculations themselves.
+    /// Simulated annealing on the recirculations themselves, from the better of RPC and RPCO.
     #[default]
     Anneal,
 }
@@ -156,7 +156,7 @@ pub fn learn(
         Method::Pcsc if !traffic.is_empty() => partition::pcsc(&traffic, budget, rng)?,
         Method::Rpco if !traffic.is_empty() => rpco::rpco(&traffic, budget, rng)?,
         Method::Anneal if !traffic.is_empty() => anneal::anneal(&traffic, budget, rng)?,
-        _ => partition::rpc(ports, budget, rng),
+        _ => partition::rpc(first_ports(ports), budget, rng),
     };
     Ok(Clusters::new(sets)?)
 }
@@ -168,11 +168,15 @@ fn check(samples: &[PortSet], ports: usize, budget: Budget) -> Result<(), LearnE
     if budget.clusters > Clusters::MAX {
         return Err(ClusterError::TooMany(budget.clusters).into());
     }
-    let known: PortSet = (0..=u8::MAX).take(ports).collect();
+    let known = first_ports(ports);
     let unknown = |(sample, &set): (usize, &PortSet)| {
         (set - known).iter().next().map(|port| LearnError::UnknownPort { sample, port, ports })
     };
     samples.iter().enumerate().find_map(unknown).map_or(Ok(()), Err)
+}
+
+fn first_ports(count: usize) -> PortSet {
+    (0..=u8::MAX).take(count).collect()
 }
 
 /// The groups that a cluster needs if it shares none, unless it is too large to be a cluster.

@@ -14,14 +14,14 @@ use super::{
 };
 use crate::cluster::PortSet;
 
-pub(super) fn rpc(ports: usize, budget: Budget, rng: &mut Rng) -> Vec<PortSet> {
-    let mut shuffled: Vec<u8> = (0..=u8::MAX).take(ports).collect();
+pub(super) fn rpc(ports: PortSet, budget: Budget, rng: &mut Rng) -> Vec<PortSet> {
+    let mut shuffled: Vec<u8> = ports.iter().collect();
     rng.shuffle(&mut shuffled);
     let deal = |parts: usize| -> Vec<PortSet> {
         let part = |first| shuffled.iter().copied().skip(first).step_by(parts).collect();
         (0..parts.min(budget.clusters)).map(part).collect()
     };
-    (1..=ports).map(deal).find(|parts| fit(parts, budget)).unwrap_or_default()
+    (1..=ports.len()).map(deal).find(|parts| fit(parts, budget)).unwrap_or_default()
 }
 
 pub(super) fn pcsc(

@@ -9,7 +9,7 @@ use super::{
     Budget, LearnError,
     cover::groups_through,
     groups_alone,
-    spectral::{Embedding, Graph},
+    spectral::{Embedding, FEW_PARTS, Graph},
     traffic::Traffic,
 };
 use crate::cluster::{Clusters, PortSet};
@@ -23,7 +23,8 @@ pub(super) fn rpco(
     let embedding = Embedding::new(&graph, traffic.ports(), rng)?;
     let mut rpco = Rpco { traffic, graph, rng, halves: BTreeMap::new() };
     let mut best = (u64::MAX, Vec::new());
-    for count in embedding.part_counts() {
+    // More parts gain little, since those that do not fit are split anyway.
+    for count in embedding.part_counts().take(FEW_PARTS) {
         let (mut sets, mut left) = (Vec::new(), budget);
         rpco.keep_or_split(embedding.split(count)?, &mut sets, &mut left)?;
         rpco.overlap(&mut sets, budget);

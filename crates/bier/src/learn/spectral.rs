@@ -7,7 +7,7 @@ use linfa::{
     DatasetBase,
     traits::{Fit, Predict},
 };
-use linfa_clustering::KMeans;
+use linfa_clustering::{KMeans, KMeansInit};
 use nalgebra::{DMatrix, SymmetricEigen};
 use ndarray::{Array1, Array2};
 
@@ -15,7 +15,10 @@ use super::{LearnError, MAX_PORTS, traffic::Traffic};
 use crate::cluster::PortSet;
 
 const MAX_EIGEN_ITERATIONS: usize = 100_000;
-const K_MEANS_RUNS: usize = 3;
+/// Beyond so many parts k-means takes short cuts, since its time grows as their cube.
+pub(super) const FEW_PARTS: usize = 32;
+/// Shared out among the ports: three runs of k-means for 32 ports, one for more than 48.
+const K_MEANS_EFFORT: usize = 96;
 const MAX_K_MEANS_ITERATIONS: u64 = 20;
 
 /// For each two ports, how many packets go to both.
@@ -73,12 +76,11 @@ impl Embedding {
         Ok(Self { ports, points })
     }
 
-    /// The numbers of parts worth trying: each up to 32, then ever fewer, as each takes longer.
+    /// The numbers of parts worth trying: each of the few, then in ever longer steps.
     pub(super) fn part_counts(&self) -> impl Iterator<Item = usize> + use<> {
         let ports = self.ports.len();
-        let next = move |&parts: &usize| {
-            (parts < ports).then(|| ports.min(parts + if parts < 32 { 1 } else { parts / 4 }))
-        };
+        let step = |parts: usize| if parts < FEW_PARTS { 1 } else { parts / 4 };
+        let next = move |&parts: &usize| (parts < ports).then(|| ports.min(parts + step(parts)));
         core::iter::successors(Some(1), next)
     }
 
@@ -87,9 +89,13 @@ impl Embedding {
         if parts >= self.ports.len() {
             return Ok(self.ports.iter().map(|&port| PortSet::from_iter([port])).collect());
         }
-        let points = Array2::from_shape_fn((self.ports.len(), parts), |at| self.points[at]);
+        let points =
+            Array2::from_shape_fn((self.ports.len(), parts.min(FEW_PARTS)), |at| self.points[at]);
+        let start =
+            if parts <= FEW_PARTS { KMeansInit::KMeansPlusPlus } else { KMeansInit::Random };
         let model = KMeans::params(parts)
-            .n_runs(K_MEANS_RUNS)
+            .init_method(start)
+            .n_runs((K_MEANS_EFFORT / self.ports.len()).clamp(1, 3))
             .max_n_iterations(MAX_K_MEANS_ITERATIONS)
             .fit(&DatasetBase::from(points.view()))
             .map_err(|error| LearnError::Spectral(error.to_string()))?;
