@@ -1,6 +1,7 @@
 //! Fails to compile if any of these crates links `std`, whose panic handler would clash with ours.
 #![no_std]
 
+pub use hitless_bier;
 pub use hitless_lfa;
 pub use hitless_switch;
 pub use hitless_target;

@@ -20,12 +20,13 @@ pub fn tables<Hop: Clone + PartialEq>(
     own: Option<BfrId>,
     routes: &Routes<Hop>,
 ) -> BTreeMap<u16, Vec<Bift<Hop>>> {
-    let mut by_set = BTreeMap::<_, Vec<_>>::new();
+    let mut by_set = BTreeMap::<u16, Vec<(u16, &[NextHop<Hop>])>>::new();
     by_set.extend(own.map(|own| (own.set(length), Vec::new())));
     for (id, hops) in routes.iter().filter(|(_, hops)| !hops.is_empty()) {
         by_set.entry(id.set(length)).or_default().push((id.position(length), hops));
     }
-    let tables_of = |(set, rows): (u16, Vec<(u16, &Vec<NextHop<Hop>>)>)| {
+    let mut all = BTreeMap::new();
+    for (set, rows) in by_set {
         let own = own.filter(|own| own.set(length) == set).map(|own| own.position(length));
         let is_even = |count: &usize| rows.iter().all(|(_, hops)| count.is_multiple_of(hops.len()));
         let widest = rows.iter().map(|(_, hops)| hops.len()).fold(MAX_EVEN_TABLES, usize::max);
@@ -36,9 +37,10 @@ pub fn tables<Hop: Clone + PartialEq>(
             });
             table
         };
-        (set, (0..(1..=MAX_EVEN_TABLES).find(is_even).unwrap_or(widest)).map(table).collect())
-    };
-    by_set.into_iter().map(tables_of).collect()
+        let count = (1..=MAX_EVEN_TABLES).find(is_even).unwrap_or(widest);
+        all.insert(set, (0..count).map(table).collect());
+    }
+    all
 }
 
 /// What an ingress router sends to reach these routers: one packet for each set with its bits.

@@ -8,9 +8,9 @@ use std::{
 use clap::{Args, ValueEnum};
 use hitless_controller::{Controller, ControllerError};
 use hitless_deployment::Deployment;
-use hitless_lfa::Variant;
-use hitless_report::{Nanoseconds, Report, losses};
-use hitless_sim::{FlowOutcome, Outcome, Simulator};
+use hitless_report::{Nanoseconds, Report, flow_title, losses};
+use hitless_sim::{FlowOutcome, Outcome, Simulator, Tracer};
+use hitless_target::Counters;
 use serde_json::{Value, json};
 
 use crate::{
@@ -34,7 +34,7 @@ pub(crate) struct Arguments {
     /// The same seed gives the same run
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
-    /// Run it without protection too, and show both
+    /// Run it with less protection, and with none, too
     #[arg(long)]
     compare: bool,
     /// Write a pcap file for each link and host into this folder
@@ -49,31 +49,32 @@ impl Arguments {
     pub(crate) fn execute(self, printer: &mut Printer) -> Result<(), Error> {
         let deployment = Deployment::read(&self.deployment)?;
         output::warn(deployment.warnings());
-        if self.compare && deployment.reroute().variant == Variant::NONE {
+        let weaker = if self.compare { deployment.with_less_protection() } else { Vec::new() };
+        if self.compare && weaker.is_empty() {
             return Err(Error::in_file(
                 &self.deployment,
                 "--compare needs protection: add a [reroute] table",
             ));
         }
         self.check_report_path(&deployment)?;
-        let outcome = self.play(&deployment, self.pcap.as_deref())?;
-        let unprotected =
-            self.compare.then(|| self.play(&deployment.without_protection(), None)).transpose()?;
+        let mut runs =
+            vec![(deployment.protection_name(), self.play(&deployment, self.pcap.as_deref())?)];
+        for weaker in weaker {
+            runs.push((weaker.protection_name(), self.play(&weaker, None)?));
+        }
 
         // The page comes first so that a closed pipe cannot cost it, and its failure last.
-        let written = self
-            .report
-            .as_ref()
-            .map_or(Ok(()), |file| write_report(file, &deployment, &outcome, unprotected.as_ref()));
+        let written =
+            self.report.as_ref().map_or(Ok(()), |file| write_report(file, &deployment, &runs));
         if printer.wants_json {
-            let mut document = as_json(&deployment, &outcome);
-            if let Some(unprotected) = &unprotected {
-                document["unprotected"] = as_json(&deployment, unprotected);
+            let mut document = as_json(&deployment, &runs[0].1);
+            for (key, (_, outcome)) in
+                ["unprotected", "bier_only"].into_iter().zip(runs[1..].iter().rev())
+            {
+                document[key] = as_json(&deployment, outcome);
             }
             printer.json(&document)?;
         } else {
-            let mut runs = vec![(deployment.reroute().variant, &outcome)];
-            runs.extend(unprotected.iter().map(|outcome| (Variant::NONE, outcome)));
             print(&deployment, &runs, printer)?;
         }
         written
@@ -117,19 +118,19 @@ impl Arguments {
 fn write_report(
     file: &Path,
     deployment: &Deployment,
-    outcome: &Outcome,
-    unprotected: Option<&Outcome>,
+    runs: &[(String, Outcome)],
 ) -> Result<(), Error> {
-    let plan = hitless_controller::plan(deployment, |_| false).map_err(Error::failed)?;
-    let report = Report::new(deployment, &plan, outcome);
-    let report = unprotected.map_or(report, |other| report.compared_with(other));
-    fs::write(file, report.to_string())
+    let joined = deployment.with_all_joined();
+    let plan = hitless_controller::plan(&joined, |_| false).map_err(Error::failed)?;
+    let tracer = Tracer::new(&joined, hitless_controller::switch_configs(&joined, &plan))
+        .map_err(Error::failed)?;
+    fs::write(file, Report::new(deployment, &tracer, runs).to_string())
         .map_err(|e| Error::failed(format!("cannot write {}: {e}", file.display())))
 }
 
 fn print(
     deployment: &Deployment,
-    runs: &[(Variant, &Outcome)],
+    runs: &[(String, Outcome)],
     printer: &mut Printer,
 ) -> io::Result<()> {
     let topology = deployment.topology();
@@ -139,7 +140,7 @@ fn print(
         printer.line(&format!(
             "  at {}, {}",
             Nanoseconds(event.at),
-            event.change.describe(topology)
+            event.change.describe(deployment)
         ))?;
     }
     printer.line("")?;
@@ -154,7 +155,7 @@ fn print(
         ">max delay",
     ];
     printer.table(&titles, || {
-        (0..deployment.flows().len()).flat_map(|index| {
+        (0..runs[0].1.flows.len()).flat_map(|index| {
             runs.iter().map(move |(variant, outcome)| {
                 let flow = &outcome.flows[index];
                 let counts =
@@ -163,10 +164,18 @@ fn print(
                     [Some(flow.outage), flow.delay.map(|d| d.mean), flow.delay.map(|d| d.max)];
                 let times =
                     times.map(|time| time.map_or("-".into(), |time| Nanoseconds(time).to_string()));
-                [&[flow.name.clone(), variant.to_string()][..], &counts, &times].concat()
+                [&[flow_title(deployment, flow), variant.to_string()][..], &counts, &times].concat()
             })
         })
     })?;
+    if deployment.bier().learning.is_some() {
+        let total = |count: fn(&Counters) -> u64| runs[0].1.switches.iter().map(count).sum::<u64>();
+        let (packets, passes) = (total(|c| c.replicated), total(|c| c.recirculations));
+        printer.line("")?;
+        printer.line(&format!(
+            "{packets} BIER packets went to several ports, with {passes} recirculations"
+        ))?;
+    }
     let lost = || {
         runs.iter().flat_map(|(variant, outcome)| {
             let row = |(place, reason, frames): (_, _, u64)| {
@@ -186,14 +195,16 @@ fn as_json(deployment: &Deployment, outcome: &Outcome) -> Value {
     let loss =
         |(place, reason, frames)| json!({ "place": place, "reason": reason, "frames": frames });
     json!({
-        "flows": outcome.flows.iter().map(flow_as_json).collect::<Value>(),
+        "flows": outcome.flows.iter().map(|flow| flow_as_json(deployment, flow)).collect::<Value>(),
+        "recirculations": outcome.switches.iter().map(|counters| counters.recirculations).sum::<u64>(),
         "losses": losses(deployment, outcome).into_iter().map(loss).collect::<Value>(),
     })
 }
 
-fn flow_as_json(flow: &FlowOutcome) -> Value {
+fn flow_as_json(deployment: &Deployment, flow: &FlowOutcome) -> Value {
     json!({
-        "name": flow.name,
+        "name": deployment.flows()[flow.flow].name,
+        "to": deployment.host(flow.to).name,
         "sent": flow.sent,
         "received": flow.received,
         "lost": flow.lost,

@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 use clap::{Args, Subcommand};
 use hitless_deployment::{Costs, read_topology};
 use hitless_report::Nanoseconds;
-use hitless_topology::{Link, NodeId, PathTree, Topology, generate, read::Loaded};
+use hitless_topology::{
+    Link, NodeId, PathTree, Topology, generate, input::did_you_mean, read::Loaded,
+};
 use serde_json::{Value, json};
 
 use crate::{
@@ -130,6 +132,15 @@ fn show(Loaded { topology, format, .. }: &Loaded, printer: &mut Printer) -> Resu
             ]
         })
     })?)
+}
+
+/// The router that an option names.
+pub(crate) fn find_router(file: &Path, topology: &Topology, name: &str) -> Result<NodeId, Error> {
+    topology.find(name).filter(|&node| !topology.node(node).is_lan).ok_or_else(|| {
+        let hint =
+            did_you_mean(name, topology.routers().map(|node| topology.node(node).name.as_str()));
+        Error::in_file(file, format!("no router is named {name:?}{hint}"))
+    })
 }
 
 pub(crate) fn as_json(topology: &Topology) -> Value {

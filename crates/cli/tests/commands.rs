@@ -51,6 +51,35 @@ fn the_example_shows_what_protection_saves() {
 }
 
 #[test]
+fn multicast_needs_both_layers_to_recover_at_once() {
+    let run = document(
+        &folder(&[]),
+        &["run", &ABILENE.replace("abilene.toml", "multicast.toml"), "--compare"],
+    );
+    let outage = |run: &Value| run["flows"][0]["outage_ns"].as_u64().unwrap() / 100_000;
+    assert_eq!(outage(&run), 6);
+    assert!((1500..1550).contains(&outage(&run["bier_only"])));
+    assert!((3000..3100).contains(&outage(&run["unprotected"])));
+}
+
+#[test]
+fn a_bier_plan_has_masks_and_backups() {
+    let folder = folder(&[("net.csv", "from,to,cost\n1,2,1\n1,3,1\n2,4,1\n3,4,2\n")]);
+    let entries = |options: &[&str]| {
+        document(&folder, &[&["bier", "plan", "net.csv", "--node", "1"], options].concat())["tables"][0]["entries"].take()
+    };
+    let tunnels = json!([{ "bits": [2], "tunnel_to": 1 }, { "bits": [4], "tunnel_to": 3 }]);
+    assert_eq!(entries(&[])[0], json!({ "bits": [2, 4], "link": 0, "backups": tunnels }));
+    assert_eq!(entries(&["--reroute", "lfa"])[0]["backups"][1], json!({ "bits": [4], "link": 1 }));
+    assert_eq!(
+        entries(&["--reroute", "none", "--without", "2"])[1],
+        json!({ "bits": [3], "tunnel_to": 3 })
+    );
+    let full = text(&folder, &["bier", "plan", "net.csv", "--node", "1", "--full"]);
+    assert_eq!((full.matches("2,4").count(), full.matches("tunnel to").count()), (2, 3));
+}
+
+#[test]
 fn show_keeps_the_order_and_applies_the_options() {
     let folder = folder(&[("net.csv", "from,to,cost,reverse_cost\nb,a,3,4\na,b,2,9\n")]);
     let link = |from, to, cost, reverse| json!({ "from": from, "to": to, "cost": cost, "reverse_cost": reverse });
@@ -189,12 +218,18 @@ fn the_page_draws_no_path_that_does_not_work() {
     assert!(page("from,to\na,c\nb,d\n", "0").contains("Primary path: none"));
 }
 
-fn tshark(file: &Path) -> std::io::Result<Output> {
+fn tshark(file: &Path, more: &[&str]) -> std::io::Result<Output> {
     let options =
         ["-n", "-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE", "-T", "fields"];
     let fields =
         ["frame.protocols", "udp.checksum.status", "_ws.expert.message"].map(|field| ["-e", field]);
-    Command::new("tshark").args(options).args(fields.as_flattened()).arg("-r").arg(file).output()
+    Command::new("tshark")
+        .args(options)
+        .args(more)
+        .args(fields.as_flattened())
+        .arg("-r")
+        .arg(file)
+        .output()
 }
 
 #[test]
@@ -204,10 +239,34 @@ fn tshark_finds_no_fault_in_the_captures() {
     text(&folder, &["run", ABILENE, "--pcap", "."]);
     let mut kinds = std::collections::BTreeSet::new();
     for file in fs::read_dir(&folder).unwrap() {
-        let output = tshark(&file.unwrap().path()).expect("tshark is installed");
+        let output = tshark(&file.unwrap().path(), &[]).expect("tshark is installed");
         assert!(output.status.success());
         kinds.extend(String::from_utf8(output.stdout).unwrap().lines().map(String::from));
     }
     let good = |layers| format!("eth:ethertype:{layers}:udp:data\t1\t");
     assert_eq!(Vec::from_iter(kinds), ["ip", "ipv6", "mpls:ip", "mpls:ipv6"].map(good));
+}
+
+#[test]
+#[ignore = "needs tshark"]
+fn tshark_reads_bier_and_igmp_in_the_captures() {
+    let folder = folder(&[]);
+    text(&folder, &["run", &ABILENE.replace("abilene.toml", "multicast.toml"), "--pcap", "."]);
+    let dissector = concat!("lua_script:", env!("CARGO_MANIFEST_DIR"), "/../../wireshark/bier.lua");
+    let mut kinds = std::collections::BTreeSet::new();
+    for file in fs::read_dir(&folder).unwrap() {
+        let output =
+            tshark(&file.unwrap().path(), &["-X", dissector]).expect("tshark is installed");
+        kinds.extend(String::from_utf8(output.stdout).unwrap().lines().map(String::from));
+    }
+    assert!(
+        kinds.iter().all(|kind| kind.ends_with("udp:data\t1\t") || kind.ends_with("igmp\t\t")),
+        "{kinds:?}"
+    );
+    for layers in ["ethertype:bier:ip", "mpls:bier:ip", "ip:igmp"] {
+        assert!(
+            kinds.iter().any(|kind| kind.replace("bier_detect:", "").contains(layers)),
+            "{kinds:?}"
+        );
+    }
 }

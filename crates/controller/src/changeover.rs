@@ -11,70 +11,129 @@
 //! ```
 //!
 //! New tunnels are set up before the first round. Backups whose next hop stays, and routes that
-//! go away, change after the last.
+//! go away, change after the last. BIER's routes then change in the same way.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use hitless_target::{NextHop, SwitchConfig};
+use hitless_bier::BfrId;
+use hitless_target::{BierHop, NeighbourId, SwitchConfig};
 use hitless_topology::NodeId;
+
+/// One row of a switch's routes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Row {
+    Unicast(NodeId),
+    Bier(u8, BfrId),
+}
+
+impl Row {
+    /// Each next hop's neighbour, unless it is a tunnel, and the switch that looks up the row next.
+    fn next_hops(self, config: &SwitchConfig) -> Vec<(Option<NeighbourId>, Option<NodeId>)> {
+        let direct = |id: NeighbourId| (Some(id), config.neighbours[id.index()].switch);
+        match self {
+            Self::Unicast(to) => config
+                .routes
+                .get(&to)
+                .into_iter()
+                .flatten()
+                .map(|hop| direct(hop.neighbour))
+                .collect(),
+            Self::Bier(domain, to) => {
+                let hops = config
+                    .multicast
+                    .sub_domains
+                    .get(&domain)
+                    .and_then(|domain| domain.routes.get(&to));
+                let describe = |hop: &BierHop| match hop {
+                    BierHop::Neighbour(id) | BierHop::Detour(id, _) => direct(*id),
+                    BierHop::Tunnel(end) => (None, Some(*end)),
+                };
+                hops.into_iter().flatten().map(|hop| describe(&hop.primary)).collect()
+            }
+        }
+    }
+
+    fn copy(self, from: &SwitchConfig, into: &mut SwitchConfig) {
+        match self {
+            Self::Unicast(to) => _ = into.routes.insert(to, from.routes[&to].clone()),
+            Self::Bier(id, to) => {
+                if let Some(domain) = into.multicast.sub_domains.get_mut(&id) {
+                    domain.routes.insert(to, from.multicast.sub_domains[&id].routes[&to].clone());
+                }
+            }
+        }
+    }
+}
 
 #[derive(Debug)]
 enum Step {
     AddTunnels,
-    /// The destinations that change, at each switch.
-    Routes(BTreeMap<NodeId, Vec<NodeId>>),
-    Everything,
+    /// The rows that change, at each switch.
+    Round(BTreeMap<NodeId, Vec<Row>>),
+    OtherUnicast,
+    AwaitBier,
+    OtherBier,
+}
+
+/// What the controller does next.
+pub(crate) enum Next {
+    /// These switches change. Old tunnels stay in them, since packets may still be inside.
+    Apply(Vec<SwitchConfig>),
+    /// Unicast is done, and BIER follows after its delay.
+    AwaitBier,
+    Done,
 }
 
 #[derive(Debug)]
 pub(crate) struct Changeover {
     wanted: Vec<SwitchConfig>,
-    /// Last first.
-    steps: Vec<Step>,
+    steps: VecDeque<Step>,
 }
 
 impl Changeover {
     /// Both lists are indexed by node.
     pub(crate) fn new(installed: &[SwitchConfig], wanted: Vec<SwitchConfig>) -> Self {
-        let mut rounds: Vec<BTreeMap<NodeId, Vec<NodeId>>> = Vec::new();
-        for destination in wanted.iter().map(|config| config.node) {
-            for (switch, round) in rounds_towards(destination, installed, &wanted) {
-                rounds.resize_with(rounds.len().max(round), BTreeMap::new);
-                rounds[round - 1].entry(switch).or_default().push(destination);
-            }
+        let domains = wanted.iter().flat_map(|config| &config.multicast.sub_domains);
+        let bier: BTreeSet<_> =
+            domains.filter_map(|(&id, domain)| Some(Row::Bier(id, domain.own?))).collect();
+        let mut steps = VecDeque::from([Step::AddTunnels]);
+        steps.extend(rounds(
+            wanted.iter().map(|config| Row::Unicast(config.node)),
+            installed,
+            &wanted,
+        ));
+        steps.push_back(Step::OtherUnicast);
+        if !bier.is_empty() {
+            steps.push_back(Step::AwaitBier);
+            steps.extend(rounds(bier.into_iter(), installed, &wanted));
+            steps.push_back(Step::OtherBier);
         }
-        let mut steps = vec![Step::Everything];
-        steps.extend(rounds.into_iter().rev().map(Step::Routes));
-        steps.push(Step::AddTunnels);
         Self { wanted, steps }
     }
 
-    /// The switches that change in the next step, with their configurations after it. Old
-    /// tunnels stay in them, since packets may still be inside.
-    pub(crate) fn next_step(&mut self, installed: &[SwitchConfig]) -> Option<Vec<SwitchConfig>> {
-        let step = self.steps.pop()?;
+    pub(crate) fn next(&mut self, installed: &[SwitchConfig]) -> Next {
+        let Some(step) = self.steps.pop_front() else { return Next::Done };
+        if let Step::AwaitBier = step {
+            return Next::AwaitBier;
+        }
         let changed = installed.iter().zip(&self.wanted).filter_map(|(old, wanted)| {
-            let mut new;
+            if matches!(&step, Step::Round(rows) if !rows.contains_key(&old.node)) {
+                return None;
+            }
+            let mut new = old.clone();
             match &step {
-                Step::AddTunnels if wanted.tunnels.is_empty() => return None,
-                Step::AddTunnels => {
-                    new = old.clone();
-                    new.tunnels.extend(&wanted.tunnels);
+                Step::AddTunnels => new.tunnels.extend(&wanted.tunnels),
+                Step::Round(rows) => {
+                    rows[&old.node].iter().for_each(|row| row.copy(wanted, &mut new))
                 }
-                Step::Routes(by_switch) => {
-                    let destinations = by_switch.get(&old.node)?;
-                    new = old.clone();
-                    new.routes
-                        .extend(destinations.iter().map(|to| (*to, wanted.routes[to].clone())));
+                Step::OtherUnicast => {
+                    new.routes.clone_from(&wanted.routes);
                 }
-                Step::Everything => {
-                    new = wanted.clone();
-                    new.tunnels.clone_from(&old.tunnels);
-                }
+                Step::AwaitBier | Step::OtherBier => new.multicast.clone_from(&wanted.multicast),
             }
             (new != *old).then_some(new)
         });
-        Some(changed.collect())
+        Next::Apply(changed.collect())
     }
 
     /// The configurations that result, without the old tunnels.
@@ -83,16 +142,27 @@ impl Changeover {
     }
 }
 
+fn rounds(
+    rows: impl Iterator<Item = Row>,
+    installed: &[SwitchConfig],
+    wanted: &[SwitchConfig],
+) -> Vec<Step> {
+    let mut rounds: Vec<BTreeMap<NodeId, Vec<Row>>> = Vec::new();
+    for row in rows {
+        for (switch, round) in rounds_of(row, installed, wanted) {
+            rounds.resize_with(rounds.len().max(round), BTreeMap::new);
+            rounds[round - 1].entry(switch).or_default().push(row);
+        }
+    }
+    rounds.into_iter().map(Step::Round).collect()
+}
+
 /// The switches that get other next hops, each with its round, counted from 1.
-fn rounds_towards(
-    destination: NodeId,
+fn rounds_of(
+    row: Row,
     installed: &[SwitchConfig],
     wanted: &[SwitchConfig],
 ) -> Vec<(NodeId, usize)> {
-    let hops = |configs: &'_ [SwitchConfig], node: usize| {
-        let hops = configs[node].routes.get(&destination).map_or(&[][..], Vec::as_slice);
-        hops.iter().map(|hop: &NextHop| hop.neighbour).collect::<Vec<_>>()
-    };
     let mut settled_after: Vec<Option<usize>> = vec![None; wanted.len()];
     let mut found = Vec::new();
     let mut pending: Vec<_> = (0..wanted.len()).collect();
@@ -101,15 +171,14 @@ fn rounds_towards(
             pending.pop();
             continue;
         }
-        let new = hops(wanted, node);
-        let next =
-            new.iter().filter_map(|id| Some(wanted[node].neighbours[id.index()].switch?.index()));
+        let new = row.next_hops(&wanted[node]);
+        let next = new.iter().filter_map(|(_, switch)| switch.map(NodeId::index));
         if let Some(unsettled) = next.clone().find(|&next| settled_after[next].is_none()) {
             pending.push(unsettled);
             continue;
         }
         let mut round = next.filter_map(|next| settled_after[next]).max().unwrap_or(0);
-        if !new.is_empty() && new != hops(installed, node) {
+        if !new.is_empty() && new != row.next_hops(&installed[node]) {
             round += 1;
             found.push((wanted[node].node, round));
         }

@@ -1,9 +1,12 @@
 //! From a deployment to a plan, and from the plan to each switch's configuration.
 
+use hitless_bier::Protection;
 use hitless_deployment::Deployment;
-use hitless_lfa::{Plan, PlanError, Routing, Segment};
+use hitless_lfa::{Plan, PlanError, Routing, Segment, Variant};
 use hitless_target::{Backup, Destination, NextHop, SwitchConfig, TunnelHop};
 use hitless_topology::Adjacency;
+
+use crate::{bier, overlay::Overlay};
 
 /// The routes and backups that the deployment asks for, without the hops that are down.
 pub fn plan(
@@ -12,16 +15,33 @@ pub fn plan(
 ) -> Result<Plan, PlanError> {
     let topology = deployment.topology().without(is_down);
     let route = if deployment.reroute().ecmp { Routing::equal_cost } else { Routing::shortest };
-    Plan::new(route(&topology)?, deployment.reroute().variant)
+    let bier = deployment.bier();
+    let needs_alternates =
+        bier.protection == Protection::Alternates && !deployment.groups().is_empty();
+    Plan::new(
+        route(&topology)?,
+        if needs_alternates { bier.alternates } else { deployment.reroute().variant },
+    )
+}
+
+/// Whether the plan's backups are there for BIER's sake alone.
+fn is_for_bier_only(deployment: &Deployment) -> bool {
+    deployment.reroute().variant == Variant::NONE
+        && deployment.bier().protection == Protection::Alternates
+        && !deployment.groups().is_empty()
 }
 
 /// The configurations that carry out a plan for the deployment's topology, indexed by node.
 /// That of a LAN has no entries.
 pub fn switch_configs(deployment: &Deployment, plan: &Plan) -> Vec<SwitchConfig> {
-    renumbered_configs(deployment, plan, 0)
+    let (mut configs, overlay) =
+        (renumbered_configs(deployment, plan, 0), Overlay::new(deployment));
+    configs.iter_mut().for_each(|config| overlay.add_to(config));
+    configs
 }
 
-/// Tunnel ids start at `first_tunnel`, so that they can exist beside an earlier plan's.
+/// The routes, without the overlay. Tunnel ids start at `first_tunnel`, so that they can exist
+/// beside an earlier plan's.
 pub(crate) fn renumbered_configs(
     deployment: &Deployment,
     plan: &Plan,
@@ -30,11 +50,22 @@ pub(crate) fn renumbered_configs(
     let topology = deployment.topology();
     let mut configs: Vec<_> =
         topology.node_ids().map(|node| deployment.wired_switch(node)).collect();
+    let renumber = |&segment: &Segment| match segment {
+        Segment::Tunnel(id) => Segment::Tunnel(id.wrapping_add(first_tunnel)),
+        other => other,
+    };
     for node in topology.routers() {
         let config = &mut configs[node.index()];
         config.loop_detection = plan.variant().loop_detection;
         add_prefixes(config, deployment);
-        add_routes(config, deployment, plan, first_tunnel);
+        add_routes(config, deployment, plan, renumber);
+        if !deployment.groups().is_empty() {
+            let domain = bier::sub_domain(deployment, plan, node, renumber);
+            config
+                .multicast
+                .sub_domains
+                .extend(domain.map(|domain| (deployment.bier().sub_domain, domain)));
+        }
         let hops = topology.outgoing(node).iter();
         config.adjacencies = hops.map(|hop| (hop.id, deployment.hop_neighbour(hop))).collect();
     }
@@ -64,19 +95,22 @@ fn add_prefixes(config: &mut SwitchConfig, deployment: &Deployment) {
     }
 }
 
-fn add_routes(config: &mut SwitchConfig, deployment: &Deployment, plan: &Plan, first_tunnel: u32) {
+fn add_routes(
+    config: &mut SwitchConfig,
+    deployment: &Deployment,
+    plan: &Plan,
+    renumber: impl Fn(&Segment) -> Segment + Copy,
+) {
     let neighbour = |hop| deployment.hop_neighbour(deployment.topology().adjacency(hop));
-    let renumber = |&segment: &Segment| match segment {
-        Segment::Tunnel(id) => Segment::Tunnel(id.wrapping_add(first_tunnel)),
-        other => other,
-    };
     for destination in deployment.topology().routers() {
         let hops: Vec<_> = (plan.next_hops(config.node, destination))
             .map(|next| NextHop {
                 neighbour: neighbour(next.primary),
-                backup: next.backup.map(|backup| Backup {
-                    neighbour: neighbour(backup.hop),
-                    segments: backup.segments.iter().map(renumber).collect(),
+                backup: next.backup.filter(|_| !is_for_bier_only(deployment)).map(|backup| {
+                    Backup {
+                        neighbour: neighbour(backup.hop),
+                        segments: backup.segments.iter().map(renumber).collect(),
+                    }
                 }),
             })
             .collect();

@@ -7,7 +7,12 @@ use hitless_lfa::{PlanError, TunnelId};
 use hitless_target::{Event, SwitchConfig, Target, TargetError};
 use hitless_topology::NodeId;
 
-use crate::{changeover::Changeover, compile, view::View};
+use crate::{
+    changeover::{Changeover, Next},
+    compile,
+    overlay::Overlay,
+    view::View,
+};
 
 /// How long old tunnels outlive their last use, for the packets still inside.
 const TUNNEL_DRAIN: u64 = 1_000_000_000;
@@ -30,6 +35,7 @@ pub enum ControllerError {
 enum Timer {
     Replan,
     AskAgain,
+    StartBier,
     RemoveTunnels,
 }
 
@@ -38,7 +44,8 @@ enum Timer {
 pub struct Controller<'a> {
     deployment: &'a Deployment,
     view: View,
-    /// What each node was last given.
+    overlay: Overlay<'a>,
+    /// The routes that each node was last given.
     installed: Vec<SwitchConfig>,
     generation: u64,
     /// The generation that each switch has yet to confirm.
@@ -59,6 +66,7 @@ impl<'a> Controller<'a> {
         Self {
             deployment,
             view: View::default(),
+            overlay: Overlay::new(deployment),
             installed: Vec::new(),
             generation: 0,
             unconfirmed: BTreeMap::new(),
@@ -100,6 +108,12 @@ impl<'a> Controller<'a> {
             // Events that are already waiting, as when a node fails, get in before this timer.
             self.set_timer(Timer::Replan, 0, target);
         }
+        let affected = self.overlay.learn(event, target.now());
+        if !affected.is_empty() {
+            let configs =
+                affected.iter().filter_map(|node| self.installed.get(node.index()).cloned());
+            self.apply(configs.collect(), target)?;
+        }
         match *event {
             Event::Applied { switch, generation } => {
                 self.unconfirmed
@@ -123,7 +137,7 @@ impl<'a> Controller<'a> {
                     configs.retain(|config| *config != self.installed[config.node.index()]);
                     self.apply(configs, target)?;
                 }
-                None => {}
+                Some(Timer::StartBier) | None => {}
             },
             _ => {}
         }
@@ -137,11 +151,18 @@ impl<'a> Controller<'a> {
                 let wanted = self.wanted()?;
                 self.changeover = Some(Changeover::new(&self.installed, wanted));
                 self.drained = None;
+                self.timers.retain(|_, timer| *timer != Timer::StartBier);
+            }
+            if self.timers.values().any(|&timer| timer == Timer::StartBier) {
+                break;
             }
             let Some(changeover) = &mut self.changeover else { break };
-            match changeover.next_step(&self.installed) {
-                Some(configs) => self.apply(configs, target)?,
-                None => {
+            match changeover.next(&self.installed) {
+                Next::Apply(configs) => self.apply(configs, target)?,
+                Next::AwaitBier => {
+                    self.set_timer(Timer::StartBier, self.deployment.timing().bier, target)
+                }
+                Next::Done => {
                     self.drained = self.changeover.take().map(Changeover::into_wanted);
                     self.set_timer(Timer::RemoveTunnels, TUNNEL_DRAIN, target);
                 }
@@ -167,7 +188,9 @@ impl<'a> Controller<'a> {
         for config in configs {
             let node = config.node;
             if !self.deployment.topology().node(node).is_lan && !self.view.is_switch_down(node) {
-                target.apply(self.generation, &config)?;
+                let mut whole = config.clone();
+                self.overlay.add_to(&mut whole);
+                target.apply(self.generation, &whole)?;
                 self.unconfirmed.insert(node, self.generation);
                 self.installed[node.index()] = config;
             }

@@ -19,10 +19,13 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod bier;
 mod changeover;
 mod compile;
 mod controller;
+mod overlay;
 mod view;
 
+pub use bier::bier_routes;
 pub use compile::{plan, switch_configs};
 pub use controller::{Controller, ControllerError};

@@ -15,7 +15,7 @@ use proptest::{
     sample::{Index, select},
 };
 
-/// A packet each millisecond between all pairs. Events fall between packets and are seen at once,
+/// A packet each millisecond between all pairs, and from each to a group of all. Events fall between packets and are seen at once,
 /// so any loss is the changeover's.
 fn deployment(
     topology: &Topology,
@@ -34,11 +34,17 @@ fn deployment(
         .filter(|(a, b)| a != b)
         .map(flow)
         .collect();
-    let timing = "timing = { detection = 0, controller = '5ms', update = '10ms' }";
-    common::with_hosts(
-        topology,
-        &format!("reroute = {{ {reroute} }}\nevent = [{events}]\n{timing}\n{flows}"),
-    )
+    let group = |from: NodeId| {
+        let receivers: Vec<_> =
+            ends().filter(|&to| to != from).map(|to| format!("h{to}")).collect();
+        format!(
+            "[[multicast]]\ngroup = '239.0.0.1'\nsource = 'h{from}'\nreceivers = {receivers:?}\n\
+             [[traffic]]\nname = '{from}'\nfrom = 'h{from}'\nto = '239.0.0.1'\nrate = '128kbit/s'\nsize = 16\nduration = '200ms'\n"
+        )
+    };
+    let flows = flows + &ends().filter(|_| ends().count() > 1).map(group).collect::<String>();
+    let timing = "timing = { detection = 0, controller = '5ms', update = '10ms', bier = '3ms' }";
+    common::with_hosts(topology, &format!("{reroute}\nevent = [{events}]\n{timing}\n{flows}"))
 }
 
 fn stays_connected(topology: &Topology, failure: &Failure) -> bool {
@@ -52,8 +58,10 @@ fn lost(outcome: &Outcome) -> u64 {
 }
 
 fn reroute() -> impl Strategy<Value = String> {
-    (select(&["ald-np-elfa", "ald-np-ti-lfa", "mpls-fb-np"][..]), any::<bool>())
-        .prop_map(|(variant, ecmp)| format!("variant = '{variant}', ecmp = {ecmp}"))
+    let variants = select(&["ald-np-elfa", "ald-np-ti-lfa", "mpls-fb-np"][..]);
+    (variants, any::<bool>(), select(&["tunnel", "lfa"][..])).prop_map(|(variant, ecmp, bier)| {
+        format!("reroute = {{ variant = '{variant}', ecmp = {ecmp} }}\nbier.reroute = '{bier}'")
+    })
 }
 
 proptest! {
@@ -101,7 +109,7 @@ proptest! {
     ) {
         let [first, second] = links.map(|link| LinkId::new(link.index(topology.links().len()) as u32));
         prop_assume!(stays_connected(&topology, &Failure::none().with_link(first).with_link(second)));
-        let events = format!("{{ at = '1.5ms', link_down = {first} }}, {{ at = '120.5ms', link_down = {second} }}");
+        let events = format!("{{ at = '1.5ms', link_down = {first} }}, {{ at = '170.5ms', link_down = {second} }}");
         let deployment = deployment(&topology, &reroute, None, &events);
         let mut network = Simulator::new(&deployment, seed);
         Controller::new(&deployment).run(&mut network).unwrap();
@@ -112,8 +120,12 @@ proptest! {
 /// Shows that the tests above could fail.
 #[test]
 fn changing_all_switches_at_once_does_lose_packets() {
-    let deployment =
-        deployment(&generate::ring(8).unwrap(), "", None, "{ at = '10.5ms', link_down = 0 }");
+    let deployment = deployment(
+        &generate::ring(8).unwrap(),
+        "reroute = {}",
+        None,
+        "{ at = '10.5ms', link_down = 0 }",
+    );
     let mut network = Simulator::new(&deployment, 1);
     Controller::new(&deployment).start(&mut network).unwrap();
     while !matches!(network.next_event().unwrap().unwrap(), Event::Port { .. }) {}

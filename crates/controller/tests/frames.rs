@@ -56,7 +56,7 @@ fn carry(
     loop {
         let switch = &mut switches[node.index()];
         let (before, mut sent) = (switch.counters().clone(), Vec::new());
-        switch.receive(port, &frame, &mut sent);
+        switch.receive(0, port, &frame, &mut sent);
         let Some((out, next)) = sent.pop() else {
             let reason =
                 switch.counters().drops().find(|&(reason, count)| count > before.dropped(reason));

@@ -16,11 +16,15 @@
 //! Controllers and targets both start from a [`Deployment`], and so agree on its ports and
 //! addresses. `docs/deployments.md` describes the file.
 
+mod change;
 mod costs;
 mod model;
+mod multicast;
 mod read;
 mod wiring;
 
+pub use change::{Change, Scheduled};
 pub use costs::{Costs, read_topology};
-pub use model::{Change, Deployment, Flow, Host, HostId, LinkModel, Reroute, Scheduled, Timing};
+pub use model::{Deployment, Flow, Host, HostId, LinkModel, Reroute, Timing};
+pub use multicast::{BIER_REROUTES, Bier, Group, Learning, bier_protection};
 pub use wiring::{Attachment, Peer};

@@ -1,13 +1,17 @@
 //! A deployment after all checks. Times are in nanoseconds.
 
 use std::{
+    collections::BTreeSet,
     net::IpAddr,
     path::{Path, PathBuf},
 };
 
+use hitless_bier::Protection;
 use hitless_lfa::Variant;
 use hitless_target::IpNet;
 use hitless_topology::{LinkId, NodeId, Topology};
+
+use crate::{Bier, Change, Group, Scheduled};
 
 /// A network to run. Every id in it is valid.
 #[derive(Clone, Debug)]
@@ -20,6 +24,8 @@ pub struct Deployment {
     pub(crate) links: Vec<LinkModel>,
     pub(crate) hosts: Vec<Host>,
     pub(crate) hosts_at: Vec<Vec<HostId>>,
+    pub(crate) bier: Bier,
+    pub(crate) groups: Vec<Group>,
     pub(crate) flows: Vec<Flow>,
     pub(crate) events: Vec<Scheduled>,
     pub(crate) warnings: Vec<String>,
@@ -32,7 +38,7 @@ impl Deployment {
     pub const MAX_LINKS: usize = 20_000;
     /// The most tables of each kind in a file, such as hosts or events.
     pub const MAX_ENTRIES: usize = 10_000;
-    /// The most packets that all flows send together.
+    /// The most packets that all flows send together, counted once for each receiver.
     pub const MAX_PACKETS: u64 = 1_000_000_000;
 
     /// The name in the file, or else the file's own.
@@ -75,12 +81,22 @@ impl Deployment {
         &self.hosts[id.index()]
     }
 
+    /// How multicast is carried, if there are groups.
+    pub fn bier(&self) -> &Bier {
+        &self.bier
+    }
+
+    /// The multicast groups, one for each sender.
+    pub fn groups(&self) -> &[Group] {
+        &self.groups
+    }
+
     /// The traffic, in the file's order.
     pub fn flows(&self) -> &[Flow] {
         &self.flows
     }
 
-    /// The failures and repairs, in order of time.
+    /// The changes, in order of time.
     pub fn events(&self) -> &[Scheduled] {
         &self.events
     }
@@ -96,9 +112,56 @@ impl Deployment {
         flows.chain(self.events.iter().map(|event| event.at)).max().unwrap_or(0)
     }
 
-    /// The same deployment with nothing but the controller to mend failures.
-    pub fn without_protection(&self) -> Self {
-        Self { reroute: Reroute { variant: Variant::NONE, ..self.reroute }, ..self.clone() }
+    fn bier_protection(&self) -> Protection {
+        if self.groups.is_empty() { Protection::None } else { self.bier.protection }
+    }
+
+    /// The protection in a few words, such as `ald-np-elfa + bier-tunnel` or `none`.
+    pub fn protection_name(&self) -> String {
+        let bier = match self.bier_protection() {
+            Protection::None => return self.reroute.variant.to_string(),
+            Protection::Alternates => "bier-lfa",
+            _ => "bier-tunnel",
+        };
+        if self.reroute.variant == Variant::NONE {
+            bier.into()
+        } else {
+            format!("{} + {bier}", self.reroute.variant)
+        }
+    }
+
+    /// The same deployment with less and less protection: without that of unicast if multicast
+    /// has its own, and then with nothing but the controller. Empty if it has none to lose.
+    pub fn with_less_protection(&self) -> Vec<Self> {
+        let mut weaker = self.clone();
+        let mut all = Vec::new();
+        if std::mem::replace(&mut weaker.reroute.variant, Variant::NONE) != Variant::NONE {
+            all.push(weaker.clone());
+        }
+        if self.bier_protection() != Protection::None {
+            weaker.bier.protection = Protection::None;
+            all.push(weaker);
+        }
+        all
+    }
+
+    /// The same deployment, with every host that ever joins a group among its receivers.
+    pub fn with_all_joined(&self) -> Self {
+        let mut joined = self.clone();
+        for group in &mut joined.groups {
+            group.receivers.extend(
+                self.joiners(group.address).into_iter().filter(|&host| host != group.source),
+            );
+        }
+        joined
+    }
+
+    pub(crate) fn joiners(&self, group: IpAddr) -> BTreeSet<HostId> {
+        let joiner = |event: &Scheduled| match event.change {
+            Change::Join(host, joined) if joined == group => Some(host),
+            _ => None,
+        };
+        self.events.iter().filter_map(joiner).collect()
     }
 }
 
@@ -124,6 +187,8 @@ pub struct Timing {
     pub controller: u64,
     /// The longest that a switch takes to put a configuration in force.
     pub update: u64,
+    /// From the new unicast routes being in force until BIER's start to change.
+    pub bier: u64,
 }
 
 impl Default for Timing {
@@ -133,6 +198,7 @@ impl Default for Timing {
             silent_detection: 30_000_000,
             controller: 86_000_000,
             update: 1_000_000,
+            bier: 0,
         }
     }
 }
@@ -204,11 +270,13 @@ pub struct Flow {
     pub name: String,
     /// The sender.
     pub from: HostId,
-    /// The receiver.
-    pub to: HostId,
+    /// The one receiver, or all hosts that are ever in the group. Sorted.
+    pub receivers: Vec<HostId>,
+    /// Those of the receivers that want the packets only while they have joined the group.
+    pub joiners: BTreeSet<HostId>,
     /// The sender's address.
     pub source: IpAddr,
-    /// The receiver's address, of the same version.
+    /// The receiver's or the group's address, of the same version.
     pub destination: IpAddr,
     /// The source port, which differs for each flow.
     pub source_port: u16,
@@ -244,47 +312,5 @@ impl Flow {
     pub fn time_for(&self, packets: u64) -> u64 {
         let time = u128::from(packets) * self.bit_nanoseconds() / u128::from(self.rate);
         time.try_into().unwrap_or(u64::MAX)
-    }
-}
-
-/// A failure or repair, and when it happens.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Scheduled {
-    /// The time.
-    pub at: u64,
-    /// What happens.
-    pub change: Change,
-}
-
-/// A failure or repair.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Change {
-    /// The link loses its carrier.
-    LinkDown(LinkId),
-    /// The link keeps its carrier, and loses every frame.
-    LinkSilent(LinkId),
-    /// The link works again.
-    LinkUp(LinkId),
-    /// The switch or LAN stops, and its links lose their carrier.
-    NodeDown(NodeId),
-    /// The switch or LAN works again, with the configuration that it had.
-    NodeUp(NodeId),
-}
-
-impl Change {
-    /// The change in words, with the topology's names.
-    pub fn describe(self, topology: &Topology) -> String {
-        let name = |node| &topology.node(node).name;
-        let ends =
-            |link| format!("{} – {}", name(topology.link(link).from), name(topology.link(link).to));
-        match self {
-            Self::LinkDown(link) => format!("link {} goes down", ends(link)),
-            Self::LinkSilent(link) => format!("link {} falls silent", ends(link)),
-            Self::LinkUp(link) => format!("link {} comes up", ends(link)),
-            Self::NodeDown(node) => format!("node {} goes down", name(node)),
-            Self::NodeUp(node) => format!("node {} comes up", name(node)),
-        }
     }
 }

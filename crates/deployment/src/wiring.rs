@@ -3,7 +3,9 @@
 //! A node's ports are its links in order of id, and then its hosts in the file's order. Its
 //! neighbours are its adjacencies in order of id, and then its hosts.
 
-use hitless_target::{Mac, NeighbourId, Port, PortId, Role, SwitchConfig};
+use std::net::IpAddr;
+
+use hitless_target::{IpNet, Mac, NeighbourId, Port, PortId, Role, SwitchConfig};
 use hitless_topology::{Adjacency, LinkId, NodeId};
 
 use crate::{Deployment, Host, HostId};
@@ -27,6 +29,17 @@ pub enum Peer<'a> {
 }
 
 impl Host {
+    /// Its switch's address in each of its subnets: the first, or the second if the host has that.
+    pub fn gateways(&self) -> impl Iterator<Item = IpNet> {
+        self.addresses.iter().filter_map(|own| {
+            let nth = |n: u8| match own.network() {
+                IpAddr::V4(base) => IpAddr::V4((base.to_bits() + u32::from(n)).into()),
+                IpAddr::V6(base) => IpAddr::V6((base.to_bits() + u128::from(n)).into()),
+            };
+            IpNet::new(nth(if own.addr() == nth(1) { 2 } else { 1 }), own.prefix_len()).ok()
+        })
+    }
+
     /// The host's Ethernet address: `02:01:00:00` and its id.
     pub fn mac(&self) -> Mac {
         let [high, low] = self.id.0.to_be_bytes();
@@ -94,8 +107,12 @@ impl Deployment {
         let mut config = SwitchConfig::new(node);
         config.hash_rotation = self.hash_rotation(node);
         for (port, attachment) in self.ports(node) {
-            let role = if let Attachment::Host(_) = attachment { Role::Edge } else { Role::Core };
-            config.add_port(Port::new(self.port_mac(node, port), role));
+            let mut wired = Port::new(self.port_mac(node, port), Role::Core);
+            if let Attachment::Host(host) = attachment {
+                wired = Port::new(wired.mac, Role::Edge);
+                wired.addresses = self.host(host).gateways().collect();
+            }
+            config.add_port(wired);
         }
         for (_, peer) in self.neighbours(node) {
             match peer {

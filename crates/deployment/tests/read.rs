@@ -113,6 +113,55 @@ fn a_fault_is_named_with_its_line() {
     }
 }
 
+const GROUPS: &str = r#"host = [
+    { name = "camera", at = "london", address = "10.0.1.2/24" },
+    { name = "screen", at = "rome", address = "10.0.2.2/24" },
+    { name = "phone", at = "rome", address = "10.0.3.1/24" }]
+bier = { bits = 64, reroute = "lfa", without = ["paris"] }
+multicast = [{ group = "239.1.1.1", source = "camera", receivers = ["screen"] }]
+traffic = [{ name = "video", from = "camera", to = "239.1.1.1", rate = "1Mbps", duration = "1s" }]
+event = [{ at = "1ms", join = ["phone", "239.1.1.1"] }]
+"#;
+
+#[test]
+fn a_group_has_its_receivers_and_joiners() {
+    let deployment = parse(GROUPS).unwrap();
+    let (flow, hosts) = (&deployment.flows()[0], deployment.hosts());
+    assert_eq!(
+        (&flow.receivers[..], &flow.joiners),
+        (&[hosts[1].id, hosts[2].id][..], &[hosts[2].id].into())
+    );
+    assert_eq!(
+        (deployment.protection_name(), deployment.bier().domain.routers().count()),
+        ("bier-lfa".into(), 2)
+    );
+    let gateways: Vec<_> =
+        hosts.iter().flat_map(|host| host.gateways()).map(|net| net.to_string()).collect();
+    assert_eq!(gateways, ["10.0.1.1/24", "10.0.2.1/24", "10.0.3.2/24"]);
+}
+
+#[test]
+fn a_fault_in_a_group_is_named_with_its_line() {
+    let cases = [
+        ("64", "100", 5, "a power of two"),
+        ("\"lfa\"", "\"tunel\"", 5, r#"did you mean "tunnel"?"#),
+        ("[\"paris\"]", "[\"rome\"]", 6, r#"the switch of "screen" does not speak BIER"#),
+        ("239.1.1.1", "224.0.0.5", 6, "a group that routers forward"),
+        ("239.1.1.1", "ff3e::1", 6, "no address of the IP version"),
+        ("[\"screen\"]", "[\"camera\"]", 6, "its own receiver"),
+        ("from = \"camera\"", "from = \"screen\"", 7, r#"with the source "screen""#),
+        ("[\"phone\", \"239.1.1.1", "[\"phone\", \"239.1.1.2", 8, "no [[multicast]] table"),
+        ("[\"phone\",", "[\"screen\",", 8, "neither join nor leave"),
+    ];
+    for (good, bad, line, cause) in cases {
+        let error = parse(&GROUPS.replacen(good, bad, 1)).unwrap_err();
+        assert!(
+            error.starts_with(&format!("site.toml:{line}: ")) && error.contains(cause),
+            "{bad}: {error}"
+        );
+    }
+}
+
 #[test]
 fn size_and_nesting_are_limited() {
     assert!(

@@ -40,6 +40,12 @@ pub enum Segment {
     Tunnel(TunnelId),
 }
 
+impl From<NodeId> for Segment {
+    fn from(node: NodeId) -> Self {
+        Self::Node(node)
+    }
+}
+
 /// The segments that a packet has yet to follow, and how often it was rerouted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Stack {
@@ -50,6 +56,13 @@ pub struct Stack {
 }
 
 const UNUSED: Segment = Segment::Node(NodeId::new(0));
+
+/// No segments, and no reroutes.
+impl Default for Stack {
+    fn default() -> Self {
+        Self::empty(0)
+    }
+}
 
 impl Stack {
     /// The most segments in a packet, its destination included. A switch chip needs a bound.

@@ -44,10 +44,10 @@ pub enum Error {
         /// The buffer's length.
         found: usize,
     },
-    /// None of the first [`Stack::MAX_DEPTH`] entries is the bottom one.
+    /// There are more than [`Stack::MAX_DEPTH`] segments.
     #[error("expected at most {} labels, found more", Stack::MAX_DEPTH)]
     TooDeep,
-    /// The label stands for no segment.
+    /// The first label stands for no segment.
     #[error("label {0} is outside the ranges of segments")]
     UnknownLabel(u32),
     /// The segment's id is too large for its range of labels.
@@ -87,29 +87,34 @@ pub struct Repr {
     pub stack: Stack,
     /// The hops that the packet has left.
     pub ttl: u8,
+    /// False if a label of another protocol, such as BIER, follows the segments.
+    pub is_whole: bool,
 }
 
 impl Repr {
-    /// Reads the stack at the start of `bytes`, and returns what follows it.
+    /// Reads the segments at the start of `bytes`, and returns what follows them.
     pub fn parse(bytes: &[u8]) -> Result<(Self, &[u8]), Error> {
+        let entry = |index: usize| {
+            let truncated =
+                Error::Truncated { needed: (index + 1) * ENTRY_LEN, found: bytes.len() };
+            bytes.as_chunks().0.get(index).map(|entry| u32::from_be_bytes(*entry)).ok_or(truncated)
+        };
+        let top = entry(0)?;
         let mut segments = [Segment::Node(NodeId::new(0)); Stack::MAX_DEPTH];
-        let mut top = None;
-        let mut rest = bytes;
-        for depth in 1..=Stack::MAX_DEPTH {
-            let truncated = Error::Truncated { needed: depth * ENTRY_LEN, found: bytes.len() };
-            let (entry, after) = rest.split_first_chunk().ok_or(truncated)?;
-            let entry = u32::from_be_bytes(*entry);
-            let label = entry >> field::LABEL_SHIFT;
-            segments[depth - 1] = Segment::from_label(label).ok_or(Error::UnknownLabel(label))?;
-            let top = *top.get_or_insert(entry);
-            rest = after;
-            if entry & field::BOTTOM != 0 {
-                let mut stack = Stack::empty((top >> field::COUNT_SHIFT & field::COUNT_MASK) as u8);
-                stack.push(&segments[..depth]).map_err(|_| Error::TooDeep)?;
-                return Ok((Self { stack, ttl: top as u8 }, rest));
-            }
+        let (mut depth, mut is_whole) = (0, false);
+        while !is_whole
+            && let Some(segment) = Segment::from_label(entry(depth)? >> field::LABEL_SHIFT)
+        {
+            *segments.get_mut(depth).ok_or(Error::TooDeep)? = segment;
+            is_whole = entry(depth)? & field::BOTTOM != 0;
+            depth += 1;
         }
-        Err(Error::TooDeep)
+        if depth == 0 {
+            return Err(Error::UnknownLabel(top >> field::LABEL_SHIFT));
+        }
+        let mut stack = Stack::empty((top >> field::COUNT_SHIFT & field::COUNT_MASK) as u8);
+        stack.push(&segments[..depth]).map_err(|_| Error::TooDeep)?;
+        Ok((Self { stack, ttl: top as u8, is_whole }, &bytes[depth * ENTRY_LEN..]))
     }
 
     /// The bytes that [`Self::emit`] writes.
@@ -126,7 +131,7 @@ impl Repr {
         for (place, segment) in buffer.chunks_exact_mut(ENTRY_LEN).zip(self.stack.segments()) {
             left -= 1;
             let label = segment.label().ok_or(Error::NoLabel(segment))?;
-            let bottom = if left == 0 { field::BOTTOM } else { 0 };
+            let bottom = if left == 0 && self.is_whole { field::BOTTOM } else { 0 };
             place.copy_from_slice(&(label << field::LABEL_SHIFT | bottom | shared).to_be_bytes());
         }
         Ok(())

@@ -135,7 +135,7 @@ fn every_variant_parses_from_its_name() {
 fn labels_follow_rfc_3032() {
     let mut stack = Stack::to(NodeId::new(3));
     stack.push(&[Segment::Node(NodeId::new(0x102))]).unwrap();
-    let repr = wire::Repr { stack, ttl: 63 };
+    let repr = wire::Repr { stack, ttl: 63, is_whole: true };
     let mut bytes = [0xff; 9];
     repr.emit(&mut bytes).unwrap();
     assert_eq!(bytes, [0x10, 0x10, 0x20, 63, 0x10, 0x00, 0x31, 63, 0xff]);

@@ -50,8 +50,7 @@ pub(crate) fn write(
         )?;
     }
     for event in deployment.events().iter().take(MAX_EVENT_MARKS) {
-        let title =
-            format!("{}: {}", Nanoseconds(event.at), event.change.describe(deployment.topology()));
+        let title = format!("{}: {}", Nanoseconds(event.at), event.change.describe(deployment));
         write!(
             out,
             r#"<path class="event" d="M{:.1} {TOP}v{HEIGHT}"><title>{}</title></path>"#,

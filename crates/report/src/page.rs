@@ -3,14 +3,14 @@
 use std::fmt::{self, Write};
 
 use hitless_deployment::Deployment;
-use hitless_lfa::{Plan, Variant};
-use hitless_sim::Outcome;
+use hitless_sim::{Outcome, Tracer};
 use hitless_topology::AdjacencyId;
 
-use crate::{Nanoseconds, chart, escape, losses, map::Map, paths::FlowPaths};
+use crate::{Nanoseconds, chart, escape, flow_title, losses, map::Map, paths::FlowPaths};
 
 /// Further flows are only in the table, or the page would grow past what a browser can show.
 const MAX_DRAWN_FLOWS: usize = 100;
+const MAX_DRAWN_RECEIVERS: usize = 8;
 
 const LINE: &str = r#"d="M0 8h28""#;
 const MAP_KEY: &[(&str, &str, &str)] = &[
@@ -29,32 +29,25 @@ const CHART_KEY: &[(&str, &str, &str)] = &[
 #[derive(Clone, Copy, Debug)]
 pub struct Report<'a> {
     deployment: &'a Deployment,
-    plan: &'a Plan,
-    outcome: &'a Outcome,
-    unprotected: Option<&'a Outcome>,
+    tracer: &'a Tracer<'a>,
+    runs: &'a [(String, Outcome)],
 }
 
 impl<'a> Report<'a> {
-    /// `plan` is the one that the run started with.
-    pub fn new(deployment: &'a Deployment, plan: &'a Plan, outcome: &'a Outcome) -> Self {
-        Self { deployment, plan, outcome, unprotected: None }
-    }
-
-    /// Shows a run of the same deployment without protection beside it.
-    #[must_use]
-    pub fn compared_with(self, unprotected: &'a Outcome) -> Self {
-        Self { unprotected: Some(unprotected), ..self }
-    }
-
-    fn runs(&self) -> impl Iterator<Item = (Variant, &'a Outcome)> {
-        let unprotected = self.unprotected.map(|outcome| (Variant::NONE, outcome));
-        [(self.plan.variant(), self.outcome)].into_iter().chain(unprotected)
+    /// `tracer` has the switches that the first run started with. Each run is of this deployment,
+    /// with the protection that its name says.
+    pub fn new(
+        deployment: &'a Deployment,
+        tracer: &'a Tracer<'a>,
+        runs: &'a [(String, Outcome)],
+    ) -> Self {
+        Self { deployment, tracer, runs }
     }
 
     fn write_flow_table(&self, out: &mut impl Write) -> fmt::Result {
         let mut rows = Vec::new();
-        for index in 0..self.outcome.flows.len() {
-            for (variant, outcome) in self.runs() {
+        for index in 0..self.runs.first().map_or(0, |run| run.1.flows.len()) {
+            for (variant, outcome) in self.runs {
                 let flow = &outcome.flows[index];
                 let time =
                     |time: Option<u64>| time.map_or("–".into(), |t| Nanoseconds(t).to_string());
@@ -64,7 +57,12 @@ impl<'a> Report<'a> {
                     [Some(flow.outage), flow.delay.map(|d| d.mean), flow.delay.map(|d| d.max)]
                         .map(time);
                 rows.push(
-                    [&[flow.name.clone(), variant.to_string()][..], &counts, &times].concat(),
+                    [
+                        &[flow_title(self.deployment, flow), variant.to_string()][..],
+                        &counts,
+                        &times,
+                    ]
+                    .concat(),
                 );
             }
         }
@@ -82,34 +80,64 @@ impl<'a> Report<'a> {
         write_table(out, &titles, rows)
     }
 
-    fn write_flow(&self, out: &mut impl Write, map: &Map<'_>, index: usize) -> fmt::Result {
+    fn write_flow(
+        &self,
+        out: &mut impl Write,
+        map: &Map<'_>,
+        paths: &FlowPaths,
+        index: usize,
+    ) -> fmt::Result {
         let flow = &self.deployment.flows()[index];
-        let [from, to] = [flow.from, flow.to].map(|host| escape(&self.deployment.host(host).name));
-        write!(out, "<h2>{}: {from} to {to}</h2>", escape(&flow.name))?;
-        let paths = FlowPaths::new(self.deployment, self.plan, index);
-        map.write(out, Some(&paths))?;
+        let host = |host| escape(&self.deployment.host(host).name);
+        let is_multicast = flow.destination.is_multicast();
+        let to = if is_multicast {
+            flow.destination.to_string().into()
+        } else {
+            host(flow.receivers[0])
+        };
+        write!(out, "<h2>{}: {} to {to}</h2>", escape(&flow.name), host(flow.from))?;
+        map.write(out, Some(paths))?;
         write_key(out, MAP_KEY)?;
-        write!(out, "<p>Primary path: {}", self.route_in_words(paths.primary.as_deref()))?;
-        if paths.is_hit {
-            write!(out, "<br>Backup path: {}", self.route_in_words(paths.detour.as_deref()))?;
+        if !is_multicast {
+            write!(out, "<p>Primary path: {}", self.route_in_words(paths.primary.as_deref()))?;
+            if paths.is_hit {
+                write!(out, "<br>Backup path: {}", self.route_in_words(paths.detour.as_deref()))?;
+            }
+            out.write_str("</p>")?;
         }
-        out.write_str("</p>")?;
-        let max_delay =
-            self.runs().filter_map(|(_, run)| run.flows[index].delay).map(|d| d.max).max();
-        for (variant, outcome) in self.runs() {
-            let flow = &outcome.flows[index];
-            let title = if variant == Variant::NONE {
-                "Without protection".into()
-            } else {
-                format!("With {variant}")
-            };
+        for &receiver in flow.receivers.iter().take(MAX_DRAWN_RECEIVERS) {
+            let results = self.runs.iter().filter_map(|(protection, run)| {
+                Some((
+                    protection,
+                    run.flows
+                        .iter()
+                        .find(|result| (result.flow, result.to) == (index, receiver))?,
+                ))
+            });
+            let max_delay =
+                results.clone().filter_map(|(_, result)| result.delay).map(|delay| delay.max).max();
+            for (protection, result) in results {
+                let at =
+                    if is_multicast { format!(", at {}", host(receiver)) } else { String::new() };
+                let title = if protection == "none" {
+                    "Without protection".into()
+                } else {
+                    format!("With {}", escape(protection))
+                };
+                write!(
+                    out,
+                    "<h3>{title}{at}: {} lost, outage {}</h3>",
+                    result.lost,
+                    Nanoseconds(result.outage)
+                )?;
+                chart::write(out, self.deployment, result, max_delay.unwrap_or(0))?;
+            }
+        }
+        if flow.receivers.len() > MAX_DRAWN_RECEIVERS {
             write!(
                 out,
-                "<h3>{title}: {} lost, outage {}</h3>",
-                flow.lost,
-                Nanoseconds(flow.outage)
+                r#"<p class="note">Only the first {MAX_DRAWN_RECEIVERS} receivers are drawn.</p>"#
             )?;
-            chart::write(out, self.deployment, flow, max_delay.unwrap_or(0))?;
         }
         write_key(out, CHART_KEY)
     }
@@ -155,7 +183,7 @@ impl fmt::Display for Report<'_> {
                 out,
                 "<li>At {}, {}.</li>",
                 Nanoseconds(event.at),
-                escape(&event.change.describe(topology))
+                escape(&event.change.describe(deployment))
             )?;
         }
         out.write_str("</ul>")?;
@@ -166,8 +194,9 @@ impl fmt::Display for Report<'_> {
         if deployment.flows().is_empty() {
             map.write(out, None)?;
         }
+        let mut tracer = self.tracer.clone();
         for index in 0..deployment.flows().len().min(MAX_DRAWN_FLOWS) {
-            self.write_flow(out, &map, index)?;
+            self.write_flow(out, &map, &FlowPaths::new(deployment, &mut tracer, index), index)?;
         }
         if deployment.flows().len() > MAX_DRAWN_FLOWS {
             write!(
@@ -177,7 +206,7 @@ impl fmt::Display for Report<'_> {
         }
 
         let mut rows = Vec::new();
-        for (variant, outcome) in self.runs() {
+        for (variant, outcome) in self.runs {
             let row = |(place, reason, count): (_, _, u64)| {
                 vec![place, reason, variant.to_string(), count.to_string()]
             };

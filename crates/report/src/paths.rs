@@ -1,15 +1,13 @@
-//! The paths that the plan gives one flow.
+//! The paths that one flow's frames take through the switches as they are first configured.
 
 use std::collections::BTreeSet;
 
 use hitless_deployment::{Change, Deployment, Scheduled};
-use hitless_lfa::{Fate, Plan};
+use hitless_sim::Tracer;
 use hitless_topology::{AdjacencyId, Failure, LinkId};
 
-const ETHERNET_HEADER: usize = 14;
-
 pub(crate) struct FlowPaths {
-    /// `None` if no route leads to the receiver.
+    /// A tree for a group. `None` if no route leads to any receiver.
     pub(crate) primary: Option<Vec<AdjacencyId>>,
     /// The links of every backup, should any one link of the primary path fail.
     pub(crate) standby: BTreeSet<LinkId>,
@@ -20,21 +18,15 @@ pub(crate) struct FlowPaths {
 }
 
 impl FlowPaths {
-    pub(crate) fn new(deployment: &Deployment, plan: &Plan, index: usize) -> Self {
+    pub(crate) fn new(deployment: &Deployment, tracer: &mut Tracer<'_>, index: usize) -> Self {
         let topology = deployment.topology();
-        let flow = &deployment.flows()[index];
-        let frame = hitless_sim::first_frame(deployment, index);
-        let delivery = |failure: &Failure| {
-            let (from, to) = (deployment.host(flow.from).at, deployment.host(flow.to).at);
-            let trip = plan.trip(from, to, failure, |node, count| {
-                hitless_switch::flow_branch(
-                    &frame[ETHERNET_HEADER..],
-                    deployment.hash_rotation(node),
-                    count,
-                )
-                .unwrap_or(0)
-            });
-            (trip.fate == Fate::Delivered).then_some(trip.hops)
+        let mut delivery = |failure: &Failure| {
+            let trace = tracer.trace(
+                deployment.flows()[index].from,
+                hitless_sim::first_frame(deployment, index),
+                failure,
+            );
+            (!trace.deliveries.is_empty()).then_some(trace.hops)
         };
         let primary = delivery(&Failure::none());
         let hops = primary.as_deref().unwrap_or_default();

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use hitless_deployment::Deployment;
-use hitless_sim::Outcome;
+use hitless_sim::{FlowOutcome, Outcome};
 
 /// A time that prints with three or four digits and a unit, such as `86.6 ms`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,4 +46,15 @@ pub fn losses(deployment: &Deployment, outcome: &Outcome) -> Vec<(String, String
         found.extend(counters.drops().map(|(reason, count)| (place(), reason.to_string(), count)));
     }
     found
+}
+
+/// A flow's name and, if it goes to a group, the receiver's.
+pub fn flow_title(deployment: &Deployment, outcome: &FlowOutcome) -> String {
+    let flow = &deployment.flows()[outcome.flow];
+    let receiver = &deployment.host(outcome.to).name;
+    if flow.destination.is_multicast() {
+        format!("{} → {receiver}", flow.name)
+    } else {
+        flow.name.clone()
+    }
 }

@@ -7,6 +7,7 @@ use std::{
 
 use hitless_deployment::Change;
 use hitless_target::{Event, SwitchConfig};
+use hitless_topology::NodeId;
 
 use crate::{fabric::InFlight, health::Sign};
 
@@ -17,6 +18,7 @@ pub(crate) enum Happening {
     Arrive(InFlight),
     Notice { sign: Sign, since: u64 },
     Configure { generation: u64, config: Box<SwitchConfig> },
+    Wake(NodeId),
     Tell(Event),
 }
 

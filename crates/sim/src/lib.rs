@@ -22,12 +22,15 @@ mod agenda;
 mod capture;
 mod fabric;
 mod health;
+mod hosts;
 mod measure;
 mod outcome;
 mod simulator;
+mod trace;
 mod traffic;
 mod wire;
 
 pub use outcome::{Delay, FlowOutcome, LinkLosses, Outcome, Sample};
 pub use simulator::Simulator;
+pub use trace::{Trace, Tracer};
 pub use traffic::first_frame;

@@ -1,7 +1,7 @@
 //! A receiver's record of one flow.
 
 use bitvec::vec::BitVec;
-use hitless_deployment::Flow;
+use hitless_deployment::{Flow, HostId};
 
 use crate::{Delay, FlowOutcome, Sample};
 
@@ -10,7 +10,9 @@ const MAX_SAMPLES: u64 = 500;
 #[derive(Debug)]
 pub(crate) struct Meter<'a> {
     flow: &'a Flow,
-    /// A bit for each packet sent so far.
+    /// A bit for each packet sent so far: whether the receiver was in the group then.
+    wanted: BitVec,
+    /// Set from the start for a packet that is not wanted.
     arrived: BitVec,
     highest: u64,
     duplicates: u64,
@@ -25,6 +27,7 @@ impl<'a> Meter<'a> {
     pub(crate) fn new(flow: &'a Flow) -> Self {
         Self {
             flow,
+            wanted: BitVec::new(),
             arrived: BitVec::new(),
             highest: 0,
             duplicates: 0,
@@ -36,16 +39,19 @@ impl<'a> Meter<'a> {
         }
     }
 
-    pub(crate) fn sent(&mut self) {
+    pub(crate) fn sent(&mut self, is_wanted: bool) {
         if (self.arrived.len() as u64).is_multiple_of(self.packets_per_sample) {
             self.max_delays.push(None);
         }
-        self.arrived.push(false);
+        self.wanted.push(is_wanted);
+        self.arrived.push(!is_wanted);
     }
 
     pub(crate) fn received(&mut self, sequence: u64, delay: u64) {
-        let Some(mut arrived) = self.arrived.get_mut(sequence as usize) else { return };
-        if arrived.replace(true) {
+        if !self.wanted.get(sequence as usize).is_some_and(|is_wanted| *is_wanted) {
+            return;
+        }
+        if self.arrived.replace(sequence as usize, true) {
             self.duplicates += 1;
             return;
         }
@@ -57,14 +63,16 @@ impl<'a> Meter<'a> {
         *longest = (*longest).max(Some(delay));
     }
 
-    pub(crate) fn finish(self) -> FlowOutcome {
-        let (sent, received) = (self.arrived.len() as u64, self.arrived.count_ones() as u64);
+    pub(crate) fn finish(self, flow: usize, to: HostId) -> FlowOutcome {
+        let sent = self.wanted.count_ones() as u64;
+        let received = sent - self.arrived.count_zeros() as u64;
         let longest_loss = self.arrived.split(|_, arrived| *arrived).map(|run| run.len()).max();
         let time_of = |packet| self.flow.start + self.flow.time_for(packet);
         let parts = self.arrived.chunks(self.packets_per_sample as usize).zip(&self.max_delays);
         let timeline = (0..).step_by(self.packets_per_sample as usize).zip(parts);
         FlowOutcome {
-            name: self.flow.name.clone(),
+            flow,
+            to,
             sent,
             received,
             lost: sent - received,
@@ -80,7 +88,7 @@ impl<'a> Meter<'a> {
                 .map(|(first, (packets, &max_delay))| Sample {
                     start: time_of(first),
                     end: time_of(first + packets.len() as u64),
-                    sent: packets.len() as u64,
+                    sent: self.wanted[first as usize..][..packets.len()].count_ones() as u64,
                     lost: packets.count_zeros() as u64,
                     max_delay,
                 })

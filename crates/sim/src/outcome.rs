@@ -1,12 +1,13 @@
 //! What a run measured. Times are in nanoseconds.
 
+use hitless_deployment::HostId;
 use hitless_target::Counters;
 
 /// The result of a run.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Outcome {
-    /// In the deployment's order.
+    /// In the deployment's order, and for a group one for each receiver.
     pub flows: Vec<FlowOutcome>,
     /// Indexed by node. A LAN's are empty.
     pub switches: Vec<Counters>,
@@ -26,13 +27,15 @@ pub struct LinkLosses {
     pub random: u64,
 }
 
-/// What became of one flow's packets.
+/// What became of one flow's packets, for one receiver.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct FlowOutcome {
-    /// The flow's name.
-    pub name: String,
-    /// Packets sent.
+    /// The flow's index in the deployment.
+    pub flow: usize,
+    /// The receiver.
+    pub to: HostId,
+    /// Packets sent. To a group, only those while the receiver was in it.
     pub sent: u64,
     /// Packets that arrived at least once.
     pub received: u64,

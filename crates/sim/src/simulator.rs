@@ -4,7 +4,7 @@ use std::{io, path::Path};
 
 use fastrand::Rng;
 use hitless_deployment::{Change, Deployment};
-use hitless_switch::Switch;
+use hitless_switch::{Output, Switch};
 use hitless_target::{Counters, Event, PortId, SwitchConfig, Target, TargetError};
 use hitless_topology::NodeId;
 
@@ -13,8 +13,7 @@ use crate::{
     agenda::{Agenda, Happening},
     fabric::{Fabric, Plug},
     health::{Health, Sign},
-    measure::Meter,
-    traffic::Stamp,
+    hosts::Hosts,
 };
 
 /// How long after the deployment's end, and its reaction times, a controller still hears events.
@@ -26,6 +25,25 @@ struct Device {
     generation: u64,
     /// The newest generation given, and when it will be in force.
     newest: (u64, u64),
+    /// When the switch is next woken.
+    alarm: Option<u64>,
+}
+
+/// What a switch does in answer to one frame or timeout.
+#[derive(Default)]
+struct Reaction {
+    frames: Vec<(PortId, Vec<u8>)>,
+    events: Vec<Event>,
+}
+
+impl Output for Reaction {
+    fn send(&mut self, port: PortId, headers: &[u8], rest: &[u8]) {
+        self.frames.send(port, headers, rest);
+    }
+
+    fn notify(&mut self, event: Event) {
+        self.events.push(event);
+    }
 }
 
 /// A simulated network.
@@ -40,7 +58,7 @@ pub struct Simulator<'a> {
     fabric: Fabric<'a>,
     /// Indexed by node. A LAN has none.
     devices: Vec<Option<Device>>,
-    meters: Vec<Meter<'a>>,
+    hosts: Hosts<'a>,
     rng: Rng,
     last_event: u64,
 }
@@ -61,10 +79,14 @@ impl<'a> Simulator<'a> {
             switch: Switch::new(deployment.wired_switch(node)).expect("the wiring is consistent"),
             generation: 0,
             newest: (0, 0),
+            alarm: None,
         };
         let timing = deployment.timing();
-        let reaction =
-            timing.detection + timing.silent_detection + timing.controller + timing.update;
+        let reaction = timing.detection
+            + timing.silent_detection
+            + timing.controller
+            + timing.update
+            + timing.bier;
         Self {
             deployment,
             agenda,
@@ -74,7 +96,7 @@ impl<'a> Simulator<'a> {
                 .node_ids()
                 .map(|n| (!topology.node(n).is_lan).then(|| device(n)))
                 .collect(),
-            meters: deployment.flows().iter().map(Meter::new).collect(),
+            hosts: Hosts::new(deployment),
             rng,
             last_event: deployment.end() + reaction + AFTERMATH,
         }
@@ -92,7 +114,7 @@ impl<'a> Simulator<'a> {
             device.map(|d| d.switch.counters().clone()).unwrap_or_default()
         };
         Ok(Outcome {
-            flows: self.meters.into_iter().map(Meter::finish).collect(),
+            flows: self.hosts.finish(),
             switches: self.devices.into_iter().map(counters).collect(),
             links: self.fabric.finish().map_err(failed)?,
         })
@@ -109,7 +131,11 @@ impl<'a> Simulator<'a> {
         self.fabric.send(from, frame, &self.health, &mut self.agenda).map_err(failed)
     }
 
-    fn change(&mut self, change: Change) {
+    fn change(&mut self, change: Change) -> Result<(), TargetError> {
+        if let Change::Join(host, group) | Change::Leave(host, group) = change {
+            let report = self.hosts.set_member(host, group, change == Change::Join(host, group));
+            return self.transmit(Plug::Host(host), report);
+        }
         let now = self.agenda.now();
         let (links, signs) = self.health.change(now, change);
         for link in links.into_iter().filter(|&link| !self.health.passes_frames(link)) {
@@ -121,6 +147,7 @@ impl<'a> Simulator<'a> {
                 Happening::Notice { sign, since: now },
             );
         }
+        Ok(())
     }
 
     fn notice(&mut self, sign: Sign, since: u64) -> Result<(), TargetError> {
@@ -143,38 +170,60 @@ impl<'a> Simulator<'a> {
             let next = Happening::Send { flow: index, sequence: sequence + 1 };
             self.agenda.at(flow.start + flow.time_for(sequence + 1), next);
         }
-        self.meters[index].sent();
-        let stamp =
-            Stamp { flow: index as u32, sequence: sequence as u32, sent_at: self.agenda.now() };
-        self.transmit(Plug::Host(flow.from), stamp.frame(self.deployment))
+        let frame = self.hosts.send(self.agenda.now(), index, sequence);
+        self.transmit(Plug::Host(flow.from), frame)
     }
 
     fn deliver(&mut self, to: Plug, frame: &[u8]) -> Result<(), TargetError> {
+        let now = self.agenda.now();
         let (node, port) = match to {
             Plug::Port(node, port) => (node, port),
             Plug::Host(host) => {
-                if let Some(stamp) = Stamp::read(frame)
-                    && self
-                        .deployment
-                        .flows()
-                        .get(stamp.flow as usize)
-                        .is_some_and(|flow| flow.to == host)
-                {
-                    let delay = self.agenda.now().saturating_sub(stamp.sent_at);
-                    self.meters[stamp.flow as usize].received(stamp.sequence.into(), delay);
-                }
-                return Ok(());
+                let answers = self.hosts.receive(now, host, frame);
+                return answers.into_iter().try_for_each(|answer| self.transmit(to, answer));
             }
         };
-        let mut sent = Vec::new();
+        let mut reaction = Reaction::default();
         match &mut self.devices[node.index()] {
-            Some(device) => device.switch.receive(port, frame, &mut sent),
+            Some(device) => device.switch.receive(now, port, frame, &mut reaction),
             None => {
                 let ports = self.fabric.across_lan(node, port, frame);
-                sent.extend(ports.into_iter().map(|port| (port, frame.to_vec())));
+                reaction.frames.extend(ports.into_iter().map(|port| (port, frame.to_vec())));
             }
         }
-        sent.into_iter().try_for_each(|(port, frame)| self.transmit(Plug::Port(node, port), frame))
+        self.carry_out(node, reaction)
+    }
+
+    fn wake(&mut self, node: NodeId) -> Result<(), TargetError> {
+        let (now, mut reaction) = (self.agenda.now(), Reaction::default());
+        let device = self.device(node)?;
+        if device.alarm.take_if(|alarm| *alarm <= now).is_some() {
+            device.switch.handle_timeout(now, &mut reaction);
+        }
+        if !self.health.is_node_up(node) {
+            reaction.frames.clear();
+        }
+        self.carry_out(node, reaction)
+    }
+
+    fn carry_out(
+        &mut self,
+        node: NodeId,
+        Reaction { frames, events }: Reaction,
+    ) -> Result<(), TargetError> {
+        for event in events {
+            self.agenda.after(self.deployment.timing().controller, Happening::Tell(event));
+        }
+        if let Some(device) = &mut self.devices[node.index()]
+            && let Some(due) = device.switch.poll_at().filter(|&due| due <= self.last_event)
+            && device.alarm.is_none_or(|alarm| due < alarm)
+        {
+            device.alarm = Some(due);
+            self.agenda.at(due, Happening::Wake(node));
+        }
+        frames
+            .into_iter()
+            .try_for_each(|(port, frame)| self.transmit(Plug::Port(node, port), frame))
     }
 
     fn configure(&mut self, generation: u64, config: SwitchConfig) -> Result<(), TargetError> {
@@ -184,6 +233,7 @@ impl<'a> Simulator<'a> {
             device.switch.configure(config).map_err(|error| TargetError::Config(switch, error))?;
             device.generation = generation;
             self.agenda.after(0, Happening::Tell(Event::Applied { switch, generation }));
+            self.carry_out(switch, Reaction::default())?;
         }
         Ok(())
     }
@@ -238,7 +288,8 @@ impl Target for Simulator<'_> {
     fn next_event(&mut self) -> Result<Option<Event>, TargetError> {
         while let Some(happening) = self.agenda.pop() {
             match happening {
-                Happening::Change(change) => self.change(change),
+                Happening::Change(change) => self.change(change)?,
+                Happening::Wake(node) => self.wake(node)?,
                 Happening::Send { flow, sequence } => self.send_packet(flow, sequence)?,
                 Happening::Arrive(flight) => {
                     let arrival = self.fabric.arrive(self.agenda.now(), flight, &self.health);

@@ -7,6 +7,7 @@ use etherparse::{
     TransportSlice,
 };
 use hitless_deployment::{Deployment, Flow};
+use hitless_target::Mac;
 
 /// The most, since some networks are more than 64 hops across.
 const TTL: u8 = 255;
@@ -27,7 +28,9 @@ impl Stamp {
         payload[8..16].copy_from_slice(&self.sent_at.to_be_bytes());
         let sender = deployment.host(flow.from);
         let gateway = deployment.port_mac(sender.at, deployment.host_port(sender.id));
-        let builder = PacketBuilder::ethernet2(sender.mac().0, gateway.0)
+        let to =
+            if flow.destination.is_multicast() { Mac::of_group(flow.destination) } else { gateway };
+        let builder = PacketBuilder::ethernet2(sender.mac().0, to.0)
             .ip(ip_header(flow))
             .udp(flow.source_port, flow.port);
         let mut frame = Vec::with_capacity(builder.size(payload.len()));

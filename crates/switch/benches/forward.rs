@@ -26,7 +26,7 @@ fn forward(bencher: Bencher, frame: &[u8], is_left_up: bool) {
     switch.set_port_up(LEFT, is_left_up);
     let mut buffer = Buffer([0; 2048]);
     bencher.bench_local(|| {
-        black_box(&mut switch).receive(EDGE, black_box(frame), black_box(&mut buffer))
+        black_box(&mut switch).receive(0, EDGE, black_box(frame), black_box(&mut buffer))
     });
     assert_eq!(switch.counters().drops().next(), None);
 }

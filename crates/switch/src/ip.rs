@@ -51,6 +51,22 @@ impl<'a> Packet<'a> {
     }
 
     #[inline]
+    pub(crate) fn parse_as(ether_type: EtherType, bytes: &'a [u8]) -> Result<Self, DropReason> {
+        if !matches!(ether_type, EtherType::IPV4 | EtherType::IPV6) {
+            return Err(DropReason::UnknownProtocol);
+        }
+        let packet = Self::parse(bytes)?;
+        if packet.ether_type() == ether_type { Ok(packet) } else { Err(DropReason::Malformed) }
+    }
+
+    pub(crate) fn dscp(&self) -> u8 {
+        match &self.header {
+            Header::V4(header) => header.dcp().value(),
+            Header::V6(header) => header.traffic_class() >> 2,
+        }
+    }
+
+    #[inline]
     pub(crate) fn ether_type(&self) -> EtherType {
         match self.header {
             Header::V4(_) => EtherType::IPV4,
@@ -125,6 +141,12 @@ impl<'a> Packet<'a> {
         }
         rest
     }
+}
+
+/// The TTL to send a packet on with.
+#[inline]
+pub(crate) fn one_less(ttl: u8) -> Result<u8, DropReason> {
+    if ttl > 1 { Ok(ttl - 1) } else { Err(DropReason::TtlExpired) }
 }
 
 #[inline]

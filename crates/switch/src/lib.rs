@@ -15,17 +15,20 @@
 //! let ethernet = PacketBuilder::ethernet2([2, 0, 0, 0, 0, 8], [2, 0, 0, 0, 0, 1]);
 //! ethernet.ipv4([10, 0, 1, 2], [10, 0, 2, 2], 64).udp(7, 7).write(&mut frame, b"hello")?;
 //! let mut sent = Vec::new();
-//! switch.receive(left, &frame, &mut sent);
+//! switch.receive(0, left, &frame, &mut sent);
 //! assert_eq!(sent[0].0, right);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! Forwarding allocates nothing, and no frame makes it panic.
+//! Forwarding allocates nothing (joining a group does), and no frame makes it panic.
 #![no_std]
 
 extern crate alloc;
 
+mod bier;
 mod ip;
+mod labels;
+mod members;
 mod output;
 mod prefixes;
 mod state;

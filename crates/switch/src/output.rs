@@ -2,13 +2,16 @@
 
 use alloc::vec::Vec;
 
-use hitless_target::{Counters, DropReason, NeighbourId, PortId, SwitchConfig};
+use hitless_target::{Counters, DropReason, Event, Mac, NeighbourId, PortId, SwitchConfig};
 
 /// Takes the frames that a switch sends.
 pub trait Output {
     /// Sends `headers` followed by `rest`. They come apart so that the payload, which is still in
     /// the caller's buffer, is copied at most once.
     fn send(&mut self, port: PortId, headers: &[u8], rest: &[u8]);
+
+    /// Passes news to the controller. By default it is ignored.
+    fn notify(&mut self, _event: Event) {}
 }
 
 /// Collects whole frames.
@@ -38,18 +41,44 @@ impl<O: Output> Egress<'_, O> {
         rest: &[u8],
     ) -> Result<(), DropReason> {
         let neighbour = &self.config.neighbours[to.index()];
-        let port = &self.config.ports[neighbour.port.index()];
+        self.send_to(neighbour.port, neighbour.mac, ether_type, headers, rest)
+    }
+
+    #[inline]
+    pub(crate) fn send_to(
+        &mut self,
+        port: PortId,
+        to: Mac,
+        ether_type: u16,
+        headers: &mut [u8],
+        rest: &[u8],
+    ) -> Result<(), DropReason> {
+        headers[..6].copy_from_slice(&to.0);
+        headers[6..12].copy_from_slice(&self.config.ports[port.index()].mac.0);
+        headers[12..ETHERNET_LEN].copy_from_slice(&ether_type.to_be_bytes());
+        self.transmit(port, headers, rest)
+    }
+
+    #[inline]
+    pub(crate) fn transmit(
+        &mut self,
+        port: PortId,
+        headers: &[u8],
+        rest: &[u8],
+    ) -> Result<(), DropReason> {
         let length = headers.len() + rest.len();
-        if length > ETHERNET_LEN + usize::from(port.mtu) {
+        if length > ETHERNET_LEN + usize::from(self.config.ports[port.index()].mtu) {
             return Err(DropReason::TooBig);
         }
-        headers[..6].copy_from_slice(&neighbour.mac.0);
-        headers[6..12].copy_from_slice(&port.mac.0);
-        headers[12..ETHERNET_LEN].copy_from_slice(&ether_type.to_be_bytes());
-        let counters = &mut self.counters.ports[neighbour.port.index()];
+        let counters = &mut self.counters.ports[port.index()];
         counters.sent_frames += 1;
         counters.sent_bytes += length as u64;
-        self.output.send(neighbour.port, headers, rest);
+        self.output.send(port, headers, rest);
         Ok(())
+    }
+
+    /// Counts the loss of one copy, while the others go on.
+    pub(crate) fn drop(&mut self, reason: DropReason) {
+        self.counters.add_dropped(reason, 1);
     }
 }

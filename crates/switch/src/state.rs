@@ -5,12 +5,13 @@ use alloc::{vec, vec::Vec};
 use hitless_target::{NeighbourId, NextHop, SwitchConfig};
 use hitless_topology::NodeId;
 
-use crate::prefixes::Prefixes;
+use crate::{bier, prefixes::Prefixes};
 
 #[derive(Clone, Debug)]
 pub(crate) struct State {
     pub(crate) config: SwitchConfig,
     pub(crate) prefixes: Prefixes,
+    pub(crate) bier: bier::Tables,
     /// Indexed by node.
     routes: Vec<Vec<NextHop>>,
     pub(crate) port_up: Vec<bool>,
@@ -27,6 +28,7 @@ impl State {
         }
         Self {
             prefixes: Prefixes::new(&config.prefixes),
+            bier: bier::Tables::new(&config),
             routes,
             port_up: vec![true; config.ports.len()],
             neighbour_up: vec![true; config.neighbours.len()],

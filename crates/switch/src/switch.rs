@@ -1,11 +1,21 @@
 //! The switch as its owner sees it.
 
 use etherparse::{EtherType, Ethernet2HeaderSlice};
+use hitless_bier::{
+    membership::is_membership_packet,
+    wire::{ETHER_TYPE as BIER, Encapsulation},
+};
 use hitless_lfa::wire;
-use hitless_target::{ConfigError, Counters, DropReason, NeighbourId, PortId, Role, SwitchConfig};
+use hitless_target::{
+    ConfigError, Counters, DropReason, Mac, NeighbourId, PortId, Role, SwitchConfig,
+    is_routable_group,
+};
 
 use crate::{
     Output,
+    bier::Pipeline,
+    ip::Packet,
+    members::Members,
     output::{ETHERNET_LEN, Egress},
     state::State,
     unicast,
@@ -15,6 +25,7 @@ use crate::{
 #[derive(Clone, Debug)]
 pub struct Switch {
     state: State,
+    members: Members,
     counters: Counters,
 }
 
@@ -22,18 +33,20 @@ impl Switch {
     /// A switch with this configuration.
     pub fn new(config: SwitchConfig) -> Result<Self, ConfigError> {
         let empty = State::new(SwitchConfig::new(config.node));
-        let mut switch = Self { state: empty, counters: Counters::default() };
+        let mut switch =
+            Self { state: empty, members: Members::default(), counters: Counters::default() };
         switch.configure(config)?;
         Ok(switch)
     }
 
     /// Replaces the configuration, or leaves it as it was if the new one is faulty. Counters, and
-    /// the state of ports and neighbours, carry over by number.
+    /// the state of ports, neighbours and groups, carry over by number.
     pub fn configure(&mut self, config: SwitchConfig) -> Result<(), ConfigError> {
         config.validate()?;
         let old = core::mem::replace(&mut self.state, State::new(config));
         self.state.port_up.iter_mut().zip(old.port_up).for_each(|(new, old)| *new = old);
         self.state.neighbour_up.iter_mut().zip(old.neighbour_up).for_each(|(new, old)| *new = old);
+        self.members.configure(&self.state.config);
         self.counters.ports.resize(self.state.config.ports.len(), Default::default());
         Ok(())
     }
@@ -62,10 +75,24 @@ impl Switch {
         }
     }
 
+    /// When [`Self::handle_timeout`] is next due, in nanoseconds. It may change with each frame
+    /// and configuration.
+    pub fn poll_at(&self) -> Option<u64> {
+        self.members.poll_at()
+    }
+
+    /// Sends the queries that are due, and lets silent members expire.
+    pub fn handle_timeout(&mut self, now: u64, output: &mut impl Output) {
+        let egress =
+            &mut Egress { config: &self.state.config, counters: &mut self.counters, output };
+        self.members.handle_timeout(now, egress);
+    }
+
     /// Handles a frame, given without its frame check sequence: sends it on, or counts why not.
+    /// `now` is in nanoseconds.
     #[inline]
-    pub fn receive(&mut self, port: PortId, frame: &[u8], output: &mut impl Output) {
-        if let Err(reason) = self.dispatch(port, frame, output) {
+    pub fn receive(&mut self, now: u64, port: PortId, frame: &[u8], output: &mut impl Output) {
+        if let Err(reason) = self.dispatch(now, port, frame, output) {
             self.counters.add_dropped(reason, 1);
         }
     }
@@ -73,30 +100,57 @@ impl Switch {
     #[inline]
     fn dispatch(
         &mut self,
+        now: u64,
         id: PortId,
         frame: &[u8],
         output: &mut impl Output,
     ) -> Result<(), DropReason> {
-        let Self { state, counters } = self;
+        let Self { state, members, counters } = self;
         let port = state.config.ports.get(id.index()).ok_or(DropReason::UnknownPort)?;
         counters.ports[id.index()].received_frames += 1;
         counters.ports[id.index()].received_bytes += frame.len() as u64;
         let ethernet =
             Ethernet2HeaderSlice::from_slice(frame).map_err(|_| DropReason::Malformed)?;
-        if ethernet.destination() != port.mac.0 {
-            return Err(DropReason::OtherStation);
-        }
-        let payload = &frame[ETHERNET_LEN..];
+        let (to, ether_type, payload) =
+            (Mac(ethernet.destination()), ethernet.ether_type(), &frame[ETHERNET_LEN..]);
         let egress = &mut Egress { config: &state.config, counters, output };
-        match ethernet.ether_type() {
-            ip @ (EtherType::IPV4 | EtherType::IPV6) => {
-                unicast::receive_ip(state, ip, payload, egress)
+        if to != port.mac {
+            if !to.is_group() || port.role != Role::Edge {
+                return Err(DropReason::OtherStation);
             }
-            EtherType(wire::ETHER_TYPE) if port.role == Role::Edge => {
+            let packet = Packet::parse_as(ether_type, payload)?;
+            return if is_membership_packet(payload) {
+                members.receive(now, id, payload, egress)
+            } else if is_routable_group(packet.destination()) {
+                Pipeline { state, members, egress }.admit(id, frame, packet)
+            } else {
+                Err(DropReason::BadAddress)
+            };
+        }
+        match ether_type {
+            EtherType(wire::ETHER_TYPE | BIER) if port.role == Role::Edge => {
                 Err(DropReason::NotAllowedAtEdge)
             }
-            EtherType(wire::ETHER_TYPE) => unicast::receive_labelled(state, payload, egress),
-            _ => Err(DropReason::UnknownProtocol),
+            EtherType(BIER) => {
+                Pipeline { state, members, egress }.receive(Encapsulation::Ethernet, payload)
+            }
+            EtherType(wire::ETHER_TYPE) => match wire::Repr::parse(payload) {
+                Ok((labels, rest)) if labels.is_whole => {
+                    unicast::receive_labelled(state, labels, rest, egress)
+                }
+                Ok((labels, rest)) => {
+                    Pipeline { state, members, egress }.receive_tunnelled(labels, rest)
+                }
+                Err(wire::Error::UnknownLabel(_)) => {
+                    Pipeline { state, members, egress }.receive(Encapsulation::Mpls, payload)
+                }
+                Err(wire::Error::Truncated { .. }) => Err(DropReason::Malformed),
+                Err(_) => Err(DropReason::BadLabels),
+            },
+            _ => {
+                let packet = Packet::parse_as(ether_type, payload)?;
+                unicast::route(state, &packet, packet.ttl(), egress)
+            }
         }
     }
 }

@@ -1,115 +1,38 @@
-//! Forwards IP packets, plain or labelled, with fast reroute.
+//! Forwards unicast IP packets, plain or labelled, with fast reroute.
 
-use etherparse::EtherType;
 use hitless_lfa::{
-    Segment, TunnelId,
-    forward::{Action, Stack, Tables, decide},
+    forward::{Action, Stack},
     wire,
 };
-use hitless_target::{Destination, DropReason, NeighbourId, NextHop, is_routable};
-use hitless_topology::{AdjacencyId, NodeId};
+use hitless_target::{Destination, DropReason, NeighbourId, is_routable};
 
 use crate::{
     Output,
-    ip::{self, Packet},
+    ip::{self, Packet, one_less},
+    labels,
     output::{ETHERNET_LEN, Egress},
     state::State,
 };
 
-const MAX_HEADERS: usize = ETHERNET_LEN + Stack::MAX_DEPTH * wire::ENTRY_LEN + ip::REWRITTEN_LEN;
-
-/// The switch's tables as one flow sees them.
-struct FlowView<'a, F> {
-    state: &'a State,
-    /// Called only where there is a choice, which spares most packets the CRC.
-    flow_hash: F,
-}
-
-impl<F: Fn() -> u32> FlowView<'_, F> {
-    #[inline]
-    fn next_hop(&self, destination: NodeId) -> Option<&NextHop> {
-        match self.state.next_hops(destination) {
-            hops @ ([] | [_]) => hops.first(),
-            hops => hops.get(ip::branch_of(
-                (self.flow_hash)(),
-                self.state.config.hash_rotation,
-                hops.len(),
-            )),
-        }
-    }
-}
-
-impl<F: Fn() -> u32> Tables for FlowView<'_, F> {
-    type Hop = NeighbourId;
-
-    fn node(&self) -> NodeId {
-        self.state.config.node
-    }
-
-    fn primary(&self, destination: NodeId) -> Option<NeighbourId> {
-        self.next_hop(destination).map(|hop| hop.neighbour)
-    }
-
-    fn backup(&self, destination: NodeId) -> Option<(NeighbourId, &[Segment])> {
-        let backup = self.next_hop(destination)?.backup.as_ref()?;
-        Some((backup.neighbour, &backup.segments))
-    }
-
-    fn adjacency(&self, id: AdjacencyId) -> Option<NeighbourId> {
-        self.state.config.adjacencies.get(&id).copied()
-    }
-
-    fn tunnel(&self, id: TunnelId) -> Option<(NeighbourId, bool)> {
-        self.state.config.tunnels.get(&id).map(|hop| (hop.neighbour, hop.is_last))
-    }
-
-    fn is_up(&self, hop: NeighbourId) -> bool {
-        self.state.is_up(hop)
-    }
-}
-
-#[inline]
-pub(crate) fn receive_ip(
-    state: &State,
-    ether_type: EtherType,
-    bytes: &[u8],
-    egress: &mut Egress<'_, impl Output>,
-) -> Result<(), DropReason> {
-    let packet = Packet::parse(bytes)?;
-    if packet.ether_type() != ether_type {
-        return Err(DropReason::Malformed);
-    }
-    route(state, &packet, packet.ttl(), egress)
-}
-
 /// The labels carry the TTL, so a detour costs as many hops as it has (RFC 3443's uniform model).
 pub(crate) fn receive_labelled(
     state: &State,
-    bytes: &[u8],
+    wire::Repr { mut stack, ttl, .. }: wire::Repr,
+    payload: &[u8],
     egress: &mut Egress<'_, impl Output>,
 ) -> Result<(), DropReason> {
-    let (wire::Repr { mut stack, ttl }, payload) =
-        wire::Repr::parse(bytes).map_err(|error| match error {
-            wire::Error::Truncated { .. } => DropReason::Malformed,
-            _ => DropReason::BadLabels,
-        })?;
     let packet = Packet::parse(payload)?;
     let ttl = ttl.min(packet.ttl());
-    let tables = FlowView { state, flow_hash: || packet.flow_hash() };
-    match decide(&tables, state.config.loop_detection, &mut stack)? {
+    match labels::decide(state, &mut stack, || packet.flow_hash())? {
         Action::Deliver => route(state, &packet, ttl, egress),
         Action::Send(to) => send_labelled(&packet, stack, one_less(ttl)?, to, egress),
-        Action::Reroute(to) => reroute(&packet, stack, one_less(ttl)?, to, egress),
+        Action::Reroute(to) => send_labelled(&packet, stack, one_less(ttl)?, to, egress)
+            .map(|()| egress.counters.rerouted += 1),
     }
 }
 
 #[inline]
-fn one_less(ttl: u8) -> Result<u8, DropReason> {
-    if ttl > 1 { Ok(ttl - 1) } else { Err(DropReason::TtlExpired) }
-}
-
-#[inline]
-fn route(
+pub(crate) fn route(
     state: &State,
     packet: &Packet<'_>,
     ttl: u8,
@@ -124,10 +47,12 @@ fn route(
         Some(Destination::Host(_)) => return Err(DropReason::NoBackup),
         Some(Destination::Switch(exit)) => {
             let mut stack = Stack::to(exit);
-            let tables = FlowView { state, flow_hash: || packet.flow_hash() };
-            match decide(&tables, state.config.loop_detection, &mut stack)? {
+            match labels::decide(state, &mut stack, || packet.flow_hash())? {
                 Action::Send(to) => to,
-                Action::Reroute(to) => return reroute(packet, stack, ttl, to, egress),
+                Action::Reroute(to) => {
+                    return send_labelled(packet, stack, ttl, to, egress)
+                        .map(|()| egress.counters.rerouted += 1);
+                }
                 Action::Deliver => return Err(DropReason::NoRoute),
             }
         }
@@ -148,18 +73,6 @@ fn send_plain(
     egress.send(to, packet.ether_type().0, &mut headers, rest)
 }
 
-fn reroute(
-    packet: &Packet<'_>,
-    stack: Stack,
-    ttl: u8,
-    to: NeighbourId,
-    egress: &mut Egress<'_, impl Output>,
-) -> Result<(), DropReason> {
-    send_labelled(packet, stack, ttl, to, egress)?;
-    egress.counters.rerouted += 1;
-    Ok(())
-}
-
 fn send_labelled(
     packet: &Packet<'_>,
     stack: Stack,
@@ -167,14 +80,13 @@ fn send_labelled(
     to: NeighbourId,
     egress: &mut Egress<'_, impl Output>,
 ) -> Result<(), DropReason> {
-    let labels = wire::Repr { stack, ttl };
+    let labels = wire::Repr { stack, ttl, is_whole: true };
     if labels.buffer_len() == 0 {
         return send_plain(packet, ttl, to, egress);
     }
-    let mut headers = [0; MAX_HEADERS];
-    let ip_start = ETHERNET_LEN + labels.buffer_len();
+    let mut headers = [0; labels::MAX_END + ip::REWRITTEN_LEN];
+    let ip_start = labels::emit(&labels, &mut headers)?;
     let headers = &mut headers[..ip_start + ip::REWRITTEN_LEN];
-    labels.emit(&mut headers[ETHERNET_LEN..]).map_err(|_| DropReason::BadLabels)?;
     let rest = packet.rewrite(packet.ttl(), &mut headers[ip_start..]);
     egress.send(to, wire::ETHER_TYPE, headers, rest)
 }

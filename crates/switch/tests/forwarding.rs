@@ -19,7 +19,7 @@ fn switch() -> Switch {
 fn pass(switch: &mut Switch, port: PortId, frame: &[u8]) -> Result<(PortId, Vec<u8>), DropReason> {
     let before = switch.counters().clone();
     let mut sent = Vec::new();
-    switch.receive(port, frame, &mut sent);
+    switch.receive(0, port, frame, &mut sent);
     let dropped =
         switch.counters().drops().filter(|&(reason, count)| count > before.dropped(reason));
     let mut results: Vec<_> =
@@ -211,7 +211,7 @@ fn forwarding_allocates_nothing() {
         for is_up in [true, false] {
             switch.set_port_up(LEFT, is_up);
             for (frame, port) in frames.iter().zip([EDGE, EDGE, LEFT, LEFT]) {
-                switch.receive(port, frame, &mut buffer);
+                switch.receive(0, port, frame, &mut buffer);
             }
         }
     });

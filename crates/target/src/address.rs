@@ -1,6 +1,56 @@
-//! Which addresses switches forward.
+//! Ethernet addresses, and which IP addresses switches forward.
 
-use core::net::IpAddr;
+use core::{
+    fmt,
+    net::{IpAddr, Ipv6Addr},
+};
+
+/// An Ethernet address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Mac(pub [u8; 6]);
+
+impl fmt::Display for Mac {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [first, rest @ ..] = self.0;
+        write!(f, "{first:02x}")?;
+        rest.iter().try_for_each(|byte| write!(f, ":{byte:02x}"))
+    }
+}
+
+impl Mac {
+    /// The address that frames for a multicast group go to (RFC 1112 and 2464).
+    pub fn of_group(group: IpAddr) -> Self {
+        match group {
+            IpAddr::V4(group) => {
+                let [_, b, c, d] = group.octets();
+                Self([0x01, 0x00, 0x5e, b & 0x7f, c, d])
+            }
+            IpAddr::V6(group) => {
+                let [.., a, b, c, d] = group.octets();
+                Self([0x33, 0x33, a, b, c, d])
+            }
+        }
+    }
+
+    /// Whether it names a group of stations, or all.
+    pub fn is_group(self) -> bool {
+        self.0[0] & 1 == 1
+    }
+
+    /// The IPv6 link-local address that follows from it (RFC 4291, appendix A).
+    pub fn link_local(self) -> Ipv6Addr {
+        let [a, b, c, d, e, f] = self.0;
+        [0xfe, 0x80, 0, 0, 0, 0, 0, 0, a ^ 2, b, c, 0xff, 0xfe, d, e, f].into()
+    }
+}
+
+/// Whether this is a multicast group that reaches beyond one link.
+pub fn is_routable_group(address: IpAddr) -> bool {
+    match address {
+        IpAddr::V4(a) => a.is_multicast() && a.octets()[..3] != [224, 0, 0],
+        IpAddr::V6(a) => a.is_multicast() && a.octets()[1] & 0xf > 2,
+    }
+}
 
 /// Whether a unicast packet from or to this address may leave its link (RFC 1812, 3927 and 4291).
 #[inline]

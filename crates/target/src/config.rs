@@ -1,23 +1,12 @@
 //! Everything that one switch needs to know.
 
 use alloc::{collections::BTreeMap, vec::Vec};
-use core::fmt;
 
 use hitless_lfa::{RerouteLimit, Segment, TunnelId};
 use hitless_topology::{AdjacencyId, NodeId};
 use ipnet::IpNet;
 
-/// An Ethernet address.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Mac(pub [u8; 6]);
-
-impl fmt::Display for Mac {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let [first, rest @ ..] = self.0;
-        write!(f, "{first:02x}")?;
-        rest.iter().try_for_each(|byte| write!(f, ":{byte:02x}"))
-    }
-}
+use crate::{BierHop, Mac, Multicast};
 
 /// An index into [`SwitchConfig::ports`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -60,12 +49,14 @@ pub struct Port {
     pub role: Role,
     /// The most bytes that follow the Ethernet header in a frame sent here, labels included.
     pub mtu: u16,
+    /// The switch's own addresses here, with their prefix lengths.
+    pub addresses: Vec<IpNet>,
 }
 
 impl Port {
     /// A port for 1,500-byte packets. A core port has room for any headers that switches add.
     pub fn new(mac: Mac, role: Role) -> Self {
-        Self { mac, role, mtu: if role == Role::Edge { 1500 } else { 9000 } }
+        Self { mac, role, mtu: if role == Role::Edge { 1500 } else { 9000 }, addresses: Vec::new() }
     }
 }
 
@@ -141,14 +132,16 @@ pub struct SwitchConfig {
     /// How many bits the flow hash is rotated right. Switches in a row should differ in this, or
     /// the flows that one sends the same way all go the same way at the next.
     pub hash_rotation: u8,
+    /// BIER and multicast groups.
+    pub multicast: Multicast,
 }
 
 /// Why a switch cannot take a configuration.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum ConfigError {
-    /// A neighbour is behind a port that is not listed.
-    #[error("a neighbour is behind port {}, which does not exist", .0.0)]
+    /// A neighbour or group is at a port that is not listed.
+    #[error("a neighbour or group is at port {}, which does not exist", .0.0)]
     UnknownPort(PortId),
     /// An entry sends to a neighbour that is not listed.
     #[error("an entry sends to neighbour {}, which does not exist", .0.0)]
@@ -159,6 +152,12 @@ pub enum ConfigError {
     /// A prefix has address bits set beyond its length.
     #[error("the prefix {0} has bits set beyond its length")]
     NotAPrefix(IpNet),
+    /// A sub-domain's BIFT-ids are reserved, too large, or also another's or a segment's label.
+    #[error("the BIFT-ids of sub-domain {0} are out of range or already in use")]
+    TableIds(u8),
+    /// A group enters a sub-domain in which the switch has no id.
+    #[error("a group enters sub-domain {0}, in which the switch has no id")]
+    NotInSubDomain(u8),
 }
 
 impl SwitchConfig {
@@ -174,6 +173,7 @@ impl SwitchConfig {
             tunnels: BTreeMap::new(),
             loop_detection: Some(RerouteLimit::default()),
             hash_rotation: 0,
+            multicast: Multicast::default(),
         }
     }
 
@@ -195,9 +195,12 @@ impl SwitchConfig {
 
     /// Checks that everything referred to exists and fits the wire format.
     pub fn validate(&self) -> Result<(), ConfigError> {
-        if let Some(stray) = self.neighbours.iter().find(|n| n.port.index() >= self.ports.len()) {
-            return Err(ConfigError::UnknownPort(stray.port));
+        let mut ports =
+            self.neighbours.iter().map(|neighbour| neighbour.port).chain(self.multicast.ports());
+        if let Some(stray) = ports.find(|port| port.index() >= self.ports.len()) {
+            return Err(ConfigError::UnknownPort(stray));
         }
+        self.multicast.validate()?;
         if let Some(prefix) = self.prefixes.keys().find(|prefix| prefix.trunc() != **prefix) {
             return Err(ConfigError::NotAPrefix(*prefix));
         }
@@ -209,12 +212,25 @@ impl SwitchConfig {
         });
         let mut neighbours = (hosts.chain(self.adjacencies.values().copied()))
             .chain(self.tunnels.values().map(|hop| hop.neighbour))
+            .chain(self.multicast.hops().filter_map(|hop| match hop {
+                BierHop::Neighbour(id) | BierHop::Detour(id, _) => Some(*id),
+                BierHop::Tunnel(_) => None,
+            }))
             .chain(hops().map(|hop| hop.neighbour))
             .chain(backups().map(|backup| backup.neighbour));
         if let Some(stray) = neighbours.find(|id| id.index() >= self.neighbours.len()) {
             return Err(ConfigError::UnknownNeighbour(stray));
         }
         let mut segments = (self.routes.keys().map(|&node| Segment::Node(node)))
+            .chain(
+                self.multicast
+                    .hops()
+                    .flat_map(|hop| match hop {
+                        BierHop::Detour(_, segments) => &segments[..],
+                        _ => &[],
+                    })
+                    .copied(),
+            )
             .chain(backups().flat_map(|backup| backup.segments.iter().copied()));
         segments.find(|s| s.label().is_none()).map_or(Ok(()), |s| Err(ConfigError::NoLabel(s)))
     }

@@ -49,6 +49,16 @@ drop_reasons! {
     StackFull = "stack_full",
     /// It is longer than the outgoing port's MTU.
     TooBig = "too_big",
+    /// Its BIER header has a version other than 0.
+    UnknownBierVersion = "unknown_bier_version",
+    /// Its BIFT-id names no table.
+    UnknownBift = "unknown_bift",
+    /// Some of its bits have no entry. The others are still served.
+    BitWithoutEntry = "bit_without_entry",
+    /// It is for a group that has no members here, or has no bit set.
+    NoReceivers = "no_receivers",
+    /// It joins a group, and its port already has as many as it may.
+    TooManyGroups = "too_many_groups",
 }
 
 impl fmt::Display for DropReason {
@@ -91,6 +101,10 @@ pub struct Counters {
     pub ports: Vec<PortCounters>,
     /// Packets sent to a backup.
     pub rerouted: u64,
+    /// BIER packets that went to more than one port.
+    pub replicated: u64,
+    /// The further passes that BIER packets would have taken through a switch chip.
+    pub recirculations: u64,
     dropped: [u64; REASONS.len()],
 }
 

@@ -21,13 +21,15 @@ extern crate alloc;
 mod address;
 mod config;
 mod counters;
+mod multicast;
 mod target;
 
-pub use address::is_routable;
+pub use address::{Mac, is_routable, is_routable_group};
 pub use config::{
-    Backup, ConfigError, Destination, Mac, Neighbour, NeighbourId, NextHop, Port, PortId, Role,
+    Backup, ConfigError, Destination, Neighbour, NeighbourId, NextHop, Port, PortId, Role,
     SwitchConfig, TunnelHop,
 };
 pub use counters::{Counters, DropReason, PortCounters};
 pub use ipnet::IpNet;
+pub use multicast::{BierHop, Ingress, Multicast, SubDomain};
 pub use target::{Event, Target, TargetError};

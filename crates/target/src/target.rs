@@ -1,7 +1,9 @@
 //! What a controller can ask of a network.
 
 use alloc::boxed::Box;
+use core::net::IpAddr;
 
+use hitless_bier::cluster::PortSet;
 use hitless_topology::NodeId;
 
 use crate::{ConfigError, Counters, NeighbourId, PortId, SwitchConfig};
@@ -69,6 +71,26 @@ pub enum Event {
         switch: NodeId,
         /// The number that it was given with.
         generation: u64,
+    },
+    /// The hosts at a port want a group, or no longer do.
+    Membership {
+        /// Whose port.
+        switch: NodeId,
+        /// Which.
+        port: PortId,
+        /// The group.
+        group: IpAddr,
+        /// The one sender that this is about. `None` for all.
+        source: Option<IpAddr>,
+        /// Whether they want it.
+        is_member: bool,
+    },
+    /// A BIER packet went to several ports.
+    Sample {
+        /// Where.
+        switch: NodeId,
+        /// The ports.
+        ports: PortSet,
     },
     /// A timer is due.
     Timer {

@@ -2,7 +2,7 @@
 
 mod coverage;
 mod gaps;
-mod plan;
+pub(crate) mod plan;
 
 use std::path::Path;
 
@@ -32,9 +32,9 @@ impl Command {
 }
 
 #[derive(Args)]
-struct Planning {
+pub(crate) struct Planning {
     #[command(flatten)]
-    reading: Reading,
+    pub(crate) reading: Reading,
     /// Use all shortest paths, not one
     #[arg(long)]
     ecmp: bool,
@@ -44,7 +44,12 @@ struct Planning {
 }
 
 impl Planning {
-    fn plan(&self, file: &Path, topology: &Topology, mut variant: Variant) -> Result<Plan, Error> {
+    pub(crate) fn plan(
+        &self,
+        file: &Path,
+        topology: &Topology,
+        mut variant: Variant,
+    ) -> Result<Plan, Error> {
         variant.loop_detection = variant.loop_detection.and(RerouteLimit::new(self.reroute_limit));
         let route = if self.ecmp { Routing::equal_cost } else { Routing::shortest };
         route(topology)
@@ -53,7 +58,7 @@ impl Planning {
     }
 }
 
-fn parse_variant(name: &str) -> Result<Variant, String> {
+pub(crate) fn parse_variant(name: &str) -> Result<Variant, String> {
     let hint = || did_you_mean(name, Variant::names().iter().map(String::as_str));
     name.parse().map_err(|error| format!("{error}{}", hint()))
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use hitless_lfa::{Backup, Kind, Plan, Segment, Tunnel, Variant};
-use hitless_topology::{AdjacencyId, NodeId, Topology, input::did_you_mean};
+use hitless_topology::{AdjacencyId, NodeId, Topology};
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -12,7 +12,7 @@ use super::{Planning, VARIANTS, level_name, parse_variant};
 use crate::{
     error::Error,
     output::{Printer, Streamed},
-    topology,
+    topology::{self, find_router},
 };
 
 #[derive(Args)]
@@ -40,14 +40,7 @@ struct Document<Routes> {
 impl Arguments {
     pub(super) fn execute(self, printer: &mut Printer) -> Result<(), Error> {
         let topology = &self.planning.reading.read(&self.file)?.topology;
-        let only = self.node.map(|name| {
-            topology.find(&name).ok_or_else(|| {
-                let hint =
-                    did_you_mean(&name, topology.nodes().iter().map(|node| node.name.as_str()));
-                Error::in_file(&self.file, format!("unknown node {name:?}{hint}"))
-            })
-        });
-        let only = only.transpose()?;
+        let only = self.node.map(|name| find_router(&self.file, topology, &name)).transpose()?;
         let plan = &self.planning.plan(&self.file, topology, self.variant)?;
         let pairs = || {
             let nodes = topology.routers().filter(|&node| only.is_none_or(|only| only == node));
@@ -103,7 +96,7 @@ fn name(topology: &Topology, node: NodeId) -> String {
 }
 
 /// The neighbour's name, and the link's number if several lead there.
-pub(super) fn hop_name(topology: &Topology, id: AdjacencyId) -> String {
+pub(crate) fn hop_name(topology: &Topology, id: AdjacencyId) -> String {
     let hop = topology.adjacency(id);
     let has_parallel =
         topology.outgoing(hop.from).iter().any(|other| other.to == hop.to && other.id != id);
@@ -111,17 +104,21 @@ pub(super) fn hop_name(topology: &Topology, id: AdjacencyId) -> String {
     if has_parallel { format!("{name} (link {})", hop.link) } else { name }
 }
 
-fn route_rows(
-    plan: &Plan,
-    (node, destination): (NodeId, NodeId),
-) -> impl Iterator<Item = Vec<String>> {
-    let topology = plan.topology();
-    let describe = move |segment: &Segment| match *segment {
+pub(crate) fn describe_segments(topology: &Topology, segments: &[Segment]) -> String {
+    let describe = |segment: &Segment| match *segment {
         Segment::Node(node) => format!("route to {}", name(topology, node)),
         Segment::Adjacency(hop) => format!("hop to {}", hop_name(topology, hop)),
         Segment::Tunnel(id) => format!("tunnel {}", id.get()),
         other => format!("{other:?}"),
     };
+    segments.iter().map(describe).collect::<Vec<_>>().join(", ")
+}
+
+fn route_rows(
+    plan: &Plan,
+    (node, destination): (NodeId, NodeId),
+) -> impl Iterator<Item = Vec<String>> {
+    let topology = plan.topology();
     plan.next_hops(node, destination).map(move |next| {
         let mut row = vec![
             name(topology, node),
@@ -135,7 +132,7 @@ fn route_rows(
                 level_name(backup.protects).to_string()
                     + if backup.avoids_shared_risks { "" } else { ", not shared risks" },
                 hop_name(topology, backup.hop),
-                backup.segments.iter().map(describe).collect::<Vec<_>>().join(", "),
+                describe_segments(topology, &backup.segments),
             ]),
         }
         row
@@ -143,7 +140,7 @@ fn route_rows(
 }
 
 /// Adds the hop's link to an object and, across a LAN, the router at its other side.
-fn with_hop(mut object: Value, topology: &Topology, id: AdjacencyId) -> Value {
+pub(crate) fn with_hop(mut object: Value, topology: &Topology, id: AdjacencyId) -> Value {
     let hop = topology.adjacency(id);
     object["link"] = hop.link.get().into();
     if hop.lan.is_some() {
@@ -167,19 +164,26 @@ fn route_as_json(plan: &Plan, (node, destination): (NodeId, NodeId)) -> impl Ser
     Route { node: node.get(), destination: destination.get(), primary: primary.collect() }
 }
 
+pub(crate) fn segment_as_json(topology: &Topology, segment: &Segment) -> Value {
+    match *segment {
+        Segment::Adjacency(hop) => with_hop(json!({}), topology, hop),
+        Segment::Node(node) => json!({ "node": node.get() }),
+        Segment::Tunnel(id) => json!({ "tunnel": id.get() }),
+        _ => Value::Null,
+    }
+}
+
 fn backup_as_json(topology: &Topology, backup: &Backup) -> Value {
     let head = json!({ "kind": kind_name(backup.kind), "protects": level_name(backup.protects) });
     let mut object = with_hop(head, topology, backup.hop);
-    let segment_as_json = |segment: &Segment| match *segment {
-        Segment::Adjacency(hop) => with_hop(json!({}), topology, hop),
-        Segment::Node(node) => json!({ "node": node.get() }),
-        _ => Value::Null,
-    };
     match (backup.kind, &backup.segments[..]) {
         (_, []) => {}
         (Kind::RemoteLfa, [Segment::Node(remote)]) => object["remote"] = remote.get().into(),
         (_, [Segment::Tunnel(id)]) => object["tunnel"] = id.get().into(),
-        (_, segments) => object["segments"] = segments.iter().map(segment_as_json).collect(),
+        (_, segments) => {
+            object["segments"] =
+                segments.iter().map(|segment| segment_as_json(topology, segment)).collect()
+        }
     }
     if !backup.avoids_shared_risks {
         object["shares_risk"] = true.into();
@@ -187,7 +191,7 @@ fn backup_as_json(topology: &Topology, backup: &Backup) -> Value {
     object
 }
 
-fn tunnel_as_json(topology: &Topology, tunnel: &Tunnel) -> Value {
+pub(crate) fn tunnel_as_json(topology: &Topology, tunnel: &Tunnel) -> Value {
     let hops =
         tunnel.hops().map(|(node, hop)| with_hop(json!({ "node": node.get() }), topology, hop));
     json!({ "id": tunnel.id().get(), "end": tunnel.end().get(), "hops": hops.collect::<Value>() })

@@ -1,12 +1,12 @@
-//! How links behave, and when they fail: `[links]`, `[[link]]` and `[[event]]`.
+//! The `[links]` and `[[link]]` tables.
 
-use hitless_topology::{LinkId, NodeId, Topology};
+use hitless_topology::Topology;
 
 use super::{
     names,
     table::{Fault, MAX_DURATION, Table},
 };
-use crate::{Change, Deployment, LinkModel, Scheduled};
+use crate::LinkModel;
 
 const MODEL_KEYS: &[&str] =
     &["rate", "delay", "jitter", "loss", "reorder", "reorder_delay", "queue"];
@@ -47,42 +47,4 @@ fn update(model: &mut LinkModel, table: &Table<'_>) -> Result<(), Fault> {
     table.update("reorder", &mut model.reorder, |value| value.probability())?;
     table.update("reorder_delay", &mut model.reorder_delay, |value| value.duration())?;
     table.update("queue", &mut model.queue, |value| value.size())
-}
-
-type Keyed<Id> = (&'static str, fn(Id) -> Change);
-
-const LINK_CHANGES: [Keyed<LinkId>; 3] = [
-    ("link_down", Change::LinkDown),
-    ("link_silent", Change::LinkSilent),
-    ("link_up", Change::LinkUp),
-];
-const NODE_CHANGES: [Keyed<NodeId>; 2] =
-    [("node_down", Change::NodeDown), ("node_up", Change::NodeUp)];
-
-pub(super) fn events(root: &Table<'_>, topology: &Topology) -> Result<Vec<Scheduled>, Fault> {
-    let kinds = [&LINK_CHANGES.map(|pair| pair.0)[..], &NODE_CHANGES.map(|pair| pair.0)].concat();
-    let mut events = Vec::new();
-    for table in root.tables("event", &[&["at"], &kinds[..]].concat())? {
-        let at = table.require("at")?.duration()?;
-        if kinds.iter().filter(|key| table.get(key).is_some()).count() != 1 {
-            return Err(table.fault(format!("an event needs exactly one of {}", kinds.join(", "))));
-        }
-        for (key, change) in LINK_CHANGES {
-            let links = table.optional(key, |value| names::links(value, topology))?;
-            events.extend(
-                links.into_iter().flatten().map(|link| Scheduled { at, change: change(link) }),
-            );
-        }
-        for (key, change) in NODE_CHANGES {
-            let node = table.optional(key, |value| names::node(value, topology))?;
-            events.extend(node.map(|node| Scheduled { at, change: change(node) }));
-        }
-        if events.len() > Deployment::MAX_ENTRIES {
-            return Err(
-                table.fault(format!("there may be at most {} events", Deployment::MAX_ENTRIES))
-            );
-        }
-    }
-    events.sort_by_key(|event| event.at);
-    Ok(events)
 }

@@ -1,7 +1,9 @@
 //! Turns a TOML file into a [`Deployment`], or says what is wrong with it and where.
 
+mod events;
 mod hosts;
 mod links;
+mod multicast;
 mod names;
 mod table;
 mod traffic;
@@ -30,6 +32,8 @@ const KEYS: &[&str] = &[
     "links",
     "link",
     "host",
+    "bier",
+    "multicast",
     "traffic",
     "event",
 ];
@@ -95,19 +99,26 @@ fn assemble(root: &Table<'_>, path: &Path, topology: Topology) -> Result<Deploym
     let hosts = hosts::read(root, &topology)?;
     let mut hosts_at = vec![Vec::new(); topology.nodes().len()];
     hosts.iter().for_each(|host| hosts_at[host.at.index()].push(host.id));
-    Ok(Deployment {
+    let reroute = reroute(root)?;
+    let bier = multicast::bier(root, &topology, reroute.variant)?;
+    let mut deployment = Deployment {
         name,
-        reroute: reroute(root)?,
+        reroute,
         timing: timing(root)?,
         links: links::models(root, &topology)?,
-        flows: traffic::read(root, &hosts)?,
-        events: links::events(root, &topology)?,
+        groups: multicast::groups(root, &hosts, &bier)?,
+        bier,
         hosts,
         hosts_at,
         topology,
+        flows: Vec::new(),
+        events: Vec::new(),
         topology_file: None,
         warnings: Vec::new(),
-    })
+    };
+    deployment.events = events::read(root, &deployment)?;
+    deployment.flows = traffic::read(root, &deployment)?;
+    Ok(deployment)
 }
 
 fn reroute(root: &Table<'_>) -> Result<Reroute, Fault> {
@@ -134,12 +145,13 @@ fn reroute(root: &Table<'_>) -> Result<Reroute, Fault> {
 fn timing(root: &Table<'_>) -> Result<Timing, Fault> {
     let mut timing = Timing::default();
     if let Some(table) =
-        root.table("timing", &["detection", "silent_detection", "controller", "update"])?
+        root.table("timing", &["detection", "silent_detection", "controller", "update", "bier"])?
     {
         table.update("detection", &mut timing.detection, |value| value.duration())?;
         table.update("silent_detection", &mut timing.silent_detection, |value| value.duration())?;
         table.update("controller", &mut timing.controller, |value| value.duration())?;
         table.update("update", &mut timing.update, |value| value.duration())?;
+        table.update("bier", &mut timing.bier, |value| value.duration())?;
     }
     Ok(timing)
 }

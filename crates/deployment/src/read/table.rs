@@ -134,6 +134,19 @@ impl<'a> Value<'a> {
         Ok(name)
     }
 
+    pub(super) fn one_of<T: Copy>(self, choices: &[(&str, T)]) -> Result<T, Fault> {
+        let text = self.text()?;
+        choices
+            .iter()
+            .find(|choice| choice.0.eq_ignore_ascii_case(text))
+            .map(|choice| choice.1)
+            .ok_or_else(|| {
+                let names: Vec<_> = choices.iter().map(|choice| choice.0).collect();
+                let hint = did_you_mean(text, names.iter().copied());
+                self.fault(format!("expected one of {}, found {text:?}{hint}", names.join(", ")))
+            })
+    }
+
     pub(super) fn boolean(self) -> Result<bool, Fault> {
         self.value.get_ref().as_bool().ok_or_else(|| self.expected("true or false"))
     }

@@ -1,22 +1,23 @@
 //! The `[[traffic]]` tables.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, net::IpAddr};
 
 use super::{
-    names,
-    table::{Fault, Table},
+    multicast, names,
+    table::{Fault, Table, Value},
 };
-use crate::{Deployment, Flow, Host};
+use crate::{Deployment, Flow, Host, HostId};
 
 const KEYS: &[&str] = &["name", "from", "to", "port", "rate", "size", "dscp", "start", "duration"];
+const MAX_RECEIVERS: usize = 20_000;
 const FIRST_SOURCE_PORT: u16 = 49_152;
 
-pub(super) fn read(root: &Table<'_>, hosts: &[Host]) -> Result<Vec<Flow>, Fault> {
+pub(super) fn read(root: &Table<'_>, deployment: &Deployment) -> Result<Vec<Flow>, Fault> {
     let mut flows = Vec::new();
     let mut taken_names = BTreeSet::new();
-    let mut packets = 0u64;
+    let (mut packets, mut receivers) = (0u64, 0);
     for table in root.tables("traffic", KEYS)? {
-        let flow = flow(&table, hosts, FIRST_SOURCE_PORT + flows.len() as u16)?;
+        let flow = flow(&table, deployment, FIRST_SOURCE_PORT + flows.len() as u16)?;
         if !taken_names.insert(flow.name.clone()) {
             return Err(table.fault(format!("a flow is already named {:?}", flow.name)));
         }
@@ -24,7 +25,13 @@ pub(super) fn read(root: &Table<'_>, hosts: &[Host]) -> Result<Vec<Flow>, Fault>
             let cause = format!("too short for one packet of {} bytes at this rate", flow.size);
             return Err(table.require("duration")?.fault(cause));
         }
-        packets = packets.saturating_add(flow.packets());
+        receivers += flow.receivers.len();
+        if receivers > MAX_RECEIVERS {
+            return Err(table
+                .fault(format!("with this flow, there are more than {MAX_RECEIVERS} receivers")));
+        }
+        packets =
+            packets.saturating_add(flow.packets().saturating_mul(flow.receivers.len() as u64));
         if packets > Deployment::MAX_PACKETS {
             let limit = Deployment::MAX_PACKETS;
             return Err(
@@ -36,10 +43,11 @@ pub(super) fn read(root: &Table<'_>, hosts: &[Host]) -> Result<Vec<Flow>, Fault>
     Ok(flows)
 }
 
-fn flow(table: &Table<'_>, hosts: &[Host], source_port: u16) -> Result<Flow, Fault> {
-    let from = names::host(table.require("from")?, hosts)?;
-    let to_value = table.require("to")?;
-    let to = names::host(to_value, hosts)?;
+/// The two addresses, the receivers, and those of them that join.
+type Ends = (IpAddr, IpAddr, Vec<HostId>, BTreeSet<HostId>);
+
+fn unicast_ends(from: &Host, to_value: Value<'_>, deployment: &Deployment) -> Result<Ends, Fault> {
+    let to = names::host(to_value, &deployment.hosts)?;
     if from.id == to.id {
         return Err(to_value.fault("a flow needs two different hosts"));
     }
@@ -49,6 +57,37 @@ fn flow(table: &Table<'_>, hosts: &[Host], source_port: u16) -> Result<Flow, Fau
         pairs.find(|(a, b)| a.is_ipv4() == b.is_ipv4()).ok_or_else(|| {
             to_value.fault(format!("{:?} and {:?} share no IP version", from.name, to.name))
         })?;
+    Ok((source, destination, vec![to.id], BTreeSet::new()))
+}
+
+fn group_ends(from: &Host, to_value: Value<'_>, deployment: &Deployment) -> Result<Ends, Fault> {
+    let address = multicast::group_address(to_value)?;
+    let group =
+        deployment.groups.iter().find(|group| (group.address, group.source) == (address, from.id));
+    let group = group.ok_or_else(|| {
+        to_value.fault(format!(
+            "no [[multicast]] table has the group {address} with the source {:?}",
+            from.name
+        ))
+    })?;
+    let mut joiners = deployment.joiners(address);
+    joiners.remove(&from.id);
+    let mut receivers: Vec<_> = group.receivers.iter().chain(&joiners).copied().collect();
+    receivers.sort_unstable();
+    if receivers.is_empty() {
+        return Err(to_value.fault(format!("{address} has no receivers, and no event joins it")));
+    }
+    Ok((group.source_address, address, receivers, joiners))
+}
+
+fn flow(table: &Table<'_>, deployment: &Deployment, source_port: u16) -> Result<Flow, Fault> {
+    let from = names::host(table.require("from")?, &deployment.hosts)?;
+    let to = table.require("to")?;
+    let name = to.text()?;
+    let is_group = name.trim().parse::<IpAddr>().is_ok()
+        && deployment.hosts.iter().all(|host| host.name != name);
+    let ends = if is_group { group_ends } else { unicast_ends };
+    let (source, destination, receivers, joiners) = ends(from, to, deployment)?;
     let (usual_size, max_size) = if source.is_ipv4() { (1470, 1472) } else { (1450, 1452) };
     let size = table.optional("size", |value| {
         let size =
@@ -58,7 +97,8 @@ fn flow(table: &Table<'_>, hosts: &[Host], source_port: u16) -> Result<Flow, Fau
     Ok(Flow {
         name: table.require("name")?.name()?.into(),
         from: from.id,
-        to: to.id,
+        receivers,
+        joiners,
         source,
         destination,
         source_port,

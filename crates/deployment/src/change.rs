@@ -1,0 +1,56 @@
+//! What happens to a network while it runs.
+
+use std::net::IpAddr;
+
+use hitless_topology::{LinkId, NodeId};
+
+use crate::{Deployment, HostId};
+
+/// A change, and when it happens.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Scheduled {
+    /// The time.
+    pub at: u64,
+    /// What happens.
+    pub change: Change,
+}
+
+/// A failure, a repair, or a change of membership.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Change {
+    /// The link loses its carrier.
+    LinkDown(LinkId),
+    /// The link keeps its carrier, and loses every frame.
+    LinkSilent(LinkId),
+    /// The link works again.
+    LinkUp(LinkId),
+    /// The switch or LAN stops, and its links lose their carrier.
+    NodeDown(NodeId),
+    /// The switch or LAN works again, with the configuration that it had.
+    NodeUp(NodeId),
+    /// The host joins the group, by IGMP or MLD.
+    Join(HostId, IpAddr),
+    /// The host leaves the group.
+    Leave(HostId, IpAddr),
+}
+
+impl Change {
+    /// The change in words, with the deployment's names.
+    pub fn describe(self, deployment: &Deployment) -> String {
+        let topology = &deployment.topology;
+        let name = |node| &topology.node(node).name;
+        let ends =
+            |link| format!("{} – {}", name(topology.link(link).from), name(topology.link(link).to));
+        match self {
+            Self::LinkDown(link) => format!("link {} goes down", ends(link)),
+            Self::LinkSilent(link) => format!("link {} falls silent", ends(link)),
+            Self::LinkUp(link) => format!("link {} comes up", ends(link)),
+            Self::NodeDown(node) => format!("node {} goes down", name(node)),
+            Self::NodeUp(node) => format!("node {} comes up", name(node)),
+            Self::Join(host, group) => format!("{} joins {group}", deployment.host(host).name),
+            Self::Leave(host, group) => format!("{} leaves {group}", deployment.host(host).name),
+        }
+    }
+}
