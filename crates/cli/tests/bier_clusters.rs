@@ -62,7 +62,7 @@ fn the_highest_port_is_256() {
 
 #[test]
 fn samples_may_come_from_a_spreadsheet() {
-    let saved = "\u{FEFF}# ports\r\n1,2,3\r\n\r\n\"2\";\"3\";\"4\"\r\n3\t1 # twice\r\n6,,\r\n,,";
+    let saved = "\u{FEFF}# ports\r\n1,2,3\r\n\r\n\"2\";\"3\";\"4\"\r\n3\t1 # twice\r\n6.0,,\r\n,,";
     assert_eq!(document(CLUSTER, saved), document(CLUSTER, SAMPLES));
 }
 
@@ -71,6 +71,8 @@ fn bad_samples_are_named_with_their_line() {
     assert_fails(CLUSTER, "1 2\n\n3 7\n", 2, "samples.txt:3: expected a port from 1 to 6");
     assert_fails(CLUSTER, "0 1\n", 2, "numbered from 1");
     assert_fails(CLUSTER, "1 eth2\n", 2, "found \"eth2\"");
+    assert_fails(CLUSTER, "1,#N/A,3\n", 2, "found \"#N/A\"");
+    assert_fails(CLUSTER, "1.5\n", 2, "found \"1.5\"");
     assert_fails(CLUSTER, "# nothing\n", 2, "found none");
     assert_fails("cluster missing.txt --ports 6 --groups 7", "", 2, "missing.txt");
 }

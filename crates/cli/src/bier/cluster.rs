@@ -110,7 +110,10 @@ fn read_samples(file: &Path, ports: usize) -> Result<Vec<PortSet>, InputError> {
 fn parse_packet(line: &str, ports: usize) -> Result<PortSet, String> {
     const MAX_SHOWN: usize = 30;
     let parse_port = |word: &str| {
-        let number = word.parse::<usize>().ok();
+        // Data frames write the ports of ragged rows as 1.0.
+        let whole =
+            word.parse::<f64>().ok().filter(|&number| number >= 0.0 && number.fract() == 0.0);
+        let number = whole.map(|number| number as usize);
         let port = number.filter(|number| (1..=ports).contains(number));
         port.map(|port| (port - 1) as u8).ok_or_else(|| {
             let shown: String = word.chars().take(MAX_SHOWN).collect();
@@ -118,13 +121,14 @@ fn parse_packet(line: &str, ports: usize) -> Result<PortSet, String> {
             let hint = match number {
                 Some(0) => "; ports are numbered from 1",
                 Some(_) => "; is --ports right?",
+                None if word.starts_with('#') => "; a comment starts with \"# \"",
                 None => "",
             };
             format!("expected a port from 1 to {ports}, found {shown:?}{cut}{hint}")
         })
     };
-    let data = line.split_once('#').map_or(line, |(data, _comment)| data);
     // Spreadsheets add commas, semicolons and quotes.
-    let words = data.split(|c: char| c.is_whitespace() || matches!(c, ',' | ';' | '"'));
-    words.filter(|word| !word.is_empty()).map(parse_port).collect()
+    let words = line.split(|c: char| c.is_whitespace() || matches!(c, ',' | ';' | '"'));
+    // Only a `#` on its own starts a comment, so that a cell such as #N/A is refused.
+    words.take_while(|&word| word != "#").filter(|word| !word.is_empty()).map(parse_port).collect()
 }
