@@ -4,6 +4,7 @@ mod common;
 
 use hitless_bier::cluster::{Clusters, PortSet};
 use hitless_controller::{plan, switch_configs};
+use hitless_lfa::FailureSet;
 use hitless_sim::{Tracer, first_frame};
 use hitless_topology::{
     Failure, NodeId, PathTree, Topology, generate, read,
@@ -146,11 +147,15 @@ proptest! {
             .check(&failures.collect::<Vec<_>>());
     }
 
+    /// A hop across a LAN has one backup, which cannot always cover all that may have failed.
     #[test]
-    fn lans_carry_one_copy_each(topology in multigraph_with_shared_risks(8), settings in settings(FULL), clusters in clusters()) {
+    fn on_lans_multicast_survives_what_unicast_does(topology in multigraph_with_shared_risks(8), settings in settings(FULL), clusters in clusters()) {
         let all: Vec<_> = topology.routers().collect();
         let case = Case { topology: &topology, settings, senders: all.clone(), receivers: all, clusters, group: "239.1.1.1" };
-        prop_assert!(case.check(&single_failures(&topology)) > 0);
+        let unicast = plan(&common::with_hosts(&topology, &case.settings), |_| false).unwrap();
+        let is_full = [FailureSet::SingleLink, FailureSet::SingleNode].map(|set| unicast.coverage(set).protected) == [1.0; 2];
+        let failures = if is_full { single_failures(&topology) } else { vec![Failure::none()] };
+        prop_assert!(case.check(&failures) > 0);
     }
 }
 

@@ -66,7 +66,7 @@ impl Members {
         let querier = querier.get_or_insert_with(|| start(now, port));
         querier.receive(now, packet, &mut |action| act(id, action, egress)).map_err(|error| {
             match error {
-                Error::TooManyGroups { .. } => DropReason::TooManyGroups,
+                Error::TooManyGroups => DropReason::TooManyGroups,
                 _ => DropReason::Malformed,
             }
         })
