@@ -18,6 +18,10 @@
 //! A [`Domain`] works out a router's [`Routes`] and backups from an [`Underlay`], [`tables`] turns
 //! them into a [`Bift`] for each set, and [`wire`] is the header. Tables need an allocator;
 //! forwarding never allocates.
+//!
+//! [`cluster`] and [`provision`] are for switch chips, which recirculate a packet to copy it. The
+//! `learn` feature finds good clusters and needs `std`, `membership` (on by default) adds IGMP and
+//! MLD, and `proptest` adds strategies.
 #![no_std]
 
 extern crate alloc;
