@@ -1,6 +1,6 @@
 //! Reacts to a target's events.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use hitless_deployment::Deployment;
 use hitless_lfa::{PlanError, TunnelId};
@@ -16,7 +16,7 @@ use crate::{
 
 /// How long old tunnels outlive their last use, for the packets still inside.
 const TUNNEL_DRAIN: u64 = 1_000_000_000;
-/// How long past its usual time a switch may take to confirm, before it is asked again.
+/// How often, beyond a switch's usual time, those that have not confirmed are asked again.
 const CONFIRM_MARGIN: u64 = 1_000_000_000;
 
 /// Why the controller stopped.
@@ -50,6 +50,8 @@ pub struct Controller<'a> {
     generation: u64,
     /// The generation that each switch has yet to confirm.
     unconfirmed: BTreeMap<NodeId, u64>,
+    /// The same for changes of groups and clusters, which no changeover waits for.
+    unconfirmed_overlay: BTreeMap<NodeId, u64>,
     changeover: Option<Changeover>,
     /// The result of the last changeover, until its old tunnels are removed.
     drained: Option<Vec<SwitchConfig>>,
@@ -70,6 +72,7 @@ impl<'a> Controller<'a> {
             installed: Vec::new(),
             generation: 0,
             unconfirmed: BTreeMap::new(),
+            unconfirmed_overlay: BTreeMap::new(),
             changeover: None,
             drained: None,
             must_replan: false,
@@ -108,18 +111,21 @@ impl<'a> Controller<'a> {
             // Events that are already waiting, as when a node fails, get in before this timer.
             self.set_timer(Timer::Replan, 0, target);
         }
-        let affected = self.overlay.learn(event, target.now());
-        if !affected.is_empty() {
-            let configs =
-                affected.iter().filter_map(|node| self.installed.get(node.index()).cloned());
-            self.apply(configs.collect(), target)?;
+        for node in self.overlay.learn(event, target.now()) {
+            if self.send(node, target)? {
+                self.unconfirmed_overlay.insert(node, self.generation);
+            }
         }
         match *event {
             Event::Applied { switch, generation } => {
-                self.unconfirmed
-                    .retain(|&node, &mut awaited| node != switch || awaited > generation);
+                for waiting in [&mut self.unconfirmed, &mut self.unconfirmed_overlay] {
+                    waiting.retain(|&node, &mut awaited| node != switch || awaited > generation);
+                }
             }
-            Event::Switch { switch, up: false } => _ = self.unconfirmed.remove(&switch),
+            Event::Switch { switch, up: false } => {
+                self.unconfirmed.remove(&switch);
+                self.unconfirmed_overlay.remove(&switch);
+            }
             Event::Switch { switch, up: true } => {
                 // It may have missed its last configuration.
                 let last = self.installed.get(switch.index()).cloned();
@@ -128,9 +134,10 @@ impl<'a> Controller<'a> {
             Event::Timer { token } => match self.timers.remove(&token) {
                 Some(Timer::Replan) => self.must_replan = true,
                 Some(Timer::AskAgain) => {
-                    let again =
-                        self.unconfirmed.keys().map(|node| self.installed[node.index()].clone());
-                    self.apply(again.collect(), target)?;
+                    let late = self.unconfirmed.keys().chain(self.unconfirmed_overlay.keys());
+                    for node in late.copied().collect::<BTreeSet<_>>() {
+                        self.send(node, target)?;
+                    }
                 }
                 Some(Timer::RemoveTunnels) => {
                     let mut configs = self.drained.take().unwrap_or_default();
@@ -184,25 +191,40 @@ impl<'a> Controller<'a> {
         configs: Vec<SwitchConfig>,
         target: &mut impl Target,
     ) -> Result<(), ControllerError> {
-        self.generation += 1;
         for config in configs {
             let node = config.node;
-            if !self.deployment.topology().node(node).is_lan && !self.view.is_switch_down(node) {
-                let mut whole = config.clone();
-                self.overlay.add_to(&mut whole);
-                target.apply(self.generation, &whole)?;
-                self.unconfirmed.insert(node, self.generation);
+            if self.is_reachable(node) {
                 self.installed[node.index()] = config;
+                self.send(node, target)?;
+                self.unconfirmed.insert(node, self.generation);
             }
         }
-        if !self.unconfirmed.is_empty() {
+        Ok(())
+    }
+
+    fn is_reachable(&self, node: NodeId) -> bool {
+        let is_switch =
+            self.deployment.topology().nodes().get(node.index()).is_some_and(|node| !node.is_lan);
+        is_switch && !self.view.is_switch_down(node)
+    }
+
+    /// Gives a switch its routes and the overlay as they now stand, unless it is down.
+    fn send(&mut self, node: NodeId, target: &mut impl Target) -> Result<bool, ControllerError> {
+        if !self.is_reachable(node) {
+            return Ok(false);
+        }
+        let mut config = self.installed[node.index()].clone();
+        self.overlay.add_to(&mut config);
+        self.generation += 1;
+        target.apply(self.generation, &config)?;
+        if !self.timers.values().any(|&timer| timer == Timer::AskAgain) {
             self.set_timer(
                 Timer::AskAgain,
                 self.deployment.timing().update + CONFIRM_MARGIN,
                 target,
             );
         }
-        Ok(())
+        Ok(true)
     }
 
     fn set_timer(&mut self, timer: Timer, delay: u64, target: &mut impl Target) {

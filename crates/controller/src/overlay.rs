@@ -18,6 +18,9 @@ const LEARNING_PAUSE: u64 = 1_000_000_000;
 /// New clusters always fit their own samples a little better, so a small gain is no reason to swap.
 const WORTHWHILE: f64 = 0.9;
 
+/// Who has joined a group, and from which one source, if not from any.
+type Members = BTreeSet<(NodeId, PortId, Option<IpAddr>)>;
+
 #[derive(Debug, Default)]
 struct Learner {
     samples: Vec<PortSet>,
@@ -28,8 +31,7 @@ struct Learner {
 #[derive(Debug)]
 pub(crate) struct Overlay<'a> {
     deployment: &'a Deployment,
-    /// Who has joined each group, and from which one source, if not from any.
-    members: BTreeMap<IpAddr, BTreeSet<(NodeId, PortId, Option<IpAddr>)>>,
+    members: BTreeMap<IpAddr, Members>,
     learners: BTreeMap<NodeId, Learner>,
 }
 
@@ -43,15 +45,25 @@ impl<'a> Overlay<'a> {
         match *event {
             Event::Membership { switch, port, group, source, is_member } => {
                 let senders =
-                    self.deployment.groups().iter().filter(|other| other.address == group);
-                let ingress: BTreeSet<_> =
-                    senders.map(|group| self.deployment.host(group.source).at).collect();
-                if !ingress.is_empty() {
-                    let (members, member) =
-                        (self.members.entry(group).or_default(), (switch, port, source));
-                    _ = if is_member { members.insert(member) } else { members.remove(&member) };
+                    || self.deployment.groups().iter().filter(|other| other.address == group);
+                if senders().next().is_none() {
+                    return BTreeSet::new();
                 }
-                ingress
+                let members = self.members.entry(group).or_default();
+                let sources_wanted = |members: &Members| -> BTreeSet<_> {
+                    members
+                        .iter()
+                        .filter(|member| member.0 == switch)
+                        .map(|member| member.2)
+                        .collect()
+                };
+                let (before, member) = (sources_wanted(members), (switch, port, source));
+                _ = if is_member { members.insert(member) } else { members.remove(&member) };
+                let is_news = before != sources_wanted(members);
+                senders()
+                    .filter(|_| is_news)
+                    .map(|group| self.deployment.host(group.source).at)
+                    .collect()
             }
             Event::Sample { switch, ports } => {
                 self.relearn(switch, ports, now).map(|()| switch).into_iter().collect()
@@ -96,7 +108,9 @@ impl<'a> Overlay<'a> {
             let local = group.receivers.iter().filter(|&&host| switch_of(host) == config.node);
             multicast
                 .static_members
-                .extend(local.map(|&host| (group.address, deployment.host_port(host))));
+                .extend(local.map(|&host| {
+                    (group.address, group.source_address, deployment.host_port(host))
+                }));
             if switch_of(group.source) != config.node {
                 continue;
             }

@@ -132,7 +132,7 @@ fn changing_all_switches_at_once_does_lose_packets() {
     for config in
         switch_configs(&deployment, &plan(&deployment, |hop| hop.link.get() == 0).unwrap())
     {
-        network.apply(2, &config).unwrap();
+        network.apply(u64::MAX, &config).unwrap();
     }
     assert!(lost(&network.finish().unwrap()) > 0);
 }

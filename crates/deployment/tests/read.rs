@@ -135,6 +135,7 @@ fn a_group_has_its_receivers_and_joiners() {
         (deployment.protection_name(), deployment.bier().domain.routers().count()),
         ("bier-lfa".into(), 2)
     );
+    assert!(deployment.warnings()[0].contains("only with a [reroute] table"));
     let gateways: Vec<_> =
         hosts.iter().flat_map(|host| host.gateways()).map(|net| net.to_string()).collect();
     assert_eq!(gateways, ["10.0.1.1/24", "10.0.2.1/24", "10.0.3.2/24"]);

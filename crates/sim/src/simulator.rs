@@ -147,6 +147,17 @@ impl<'a> Simulator<'a> {
                 Happening::Notice { sign, since: now },
             );
         }
+        if let Change::NodeDown(node) | Change::NodeUp(node) = change
+            && let Some(device) = &mut self.devices[node.index()]
+        {
+            for host in self.deployment.hosts().iter().filter(|host| host.at == node) {
+                device.switch.set_port_up(
+                    self.deployment.host_port(host.id),
+                    change == Change::NodeUp(node),
+                );
+            }
+            self.wake(node)?;
+        }
         Ok(())
     }
 
@@ -196,13 +207,11 @@ impl<'a> Simulator<'a> {
 
     fn wake(&mut self, node: NodeId) -> Result<(), TargetError> {
         let (now, mut reaction) = (self.agenda.now(), Reaction::default());
-        let device = self.device(node)?;
-        if device.alarm.take_if(|alarm| *alarm <= now).is_some() {
-            device.switch.handle_timeout(now, &mut reaction);
-        }
+        self.device(node)?.alarm.take_if(|alarm| *alarm <= now);
         if !self.health.is_node_up(node) {
-            reaction.frames.clear();
+            return Ok(());
         }
+        self.device(node)?.switch.handle_timeout(now, &mut reaction);
         self.carry_out(node, reaction)
     }
 

@@ -93,6 +93,49 @@ fn a_member_that_answers_queries_never_expires() {
 }
 
 #[test]
+fn a_switch_that_returns_asks_for_its_members() {
+    for back in [3, 400] {
+        let events = format!(
+            "event = [{{ at = '1s', node_down = 'n1' }}, {{ at = '2s', join = ['h1', '239.1.1.1'] }}, {{ at = '{back}s', node_up = 'n1' }}]"
+        );
+        let traffic =
+            group("239.1.1.1", "", 10, &format!("start = \"{back}s\", duration = \"5s\""));
+        assert_eq!(run(&star(&format!("{events}\n{traffic}"))).0.flows[0].lost, 1);
+    }
+}
+
+#[test]
+fn a_static_receiver_gets_only_its_own_sender() {
+    let other = "[[multicast]]\ngroup = '239.1.1.1'\nsource = 'h2'\nreceivers = ['extra']\n\
+                 [[host]]\nname = 'extra'\nat = 'n1'\naddress = '10.9.0.2/24'";
+    let deployment = star(&format!(
+        "{other}\n{}",
+        group("239.1.1.1", "receivers = ['h1']", 100, "duration = \"1s\"")
+    ));
+    let outcome = run(&deployment).0;
+    assert_eq!(
+        (outcome.flows[0].received, frames_to_host(&deployment, &outcome, 0)),
+        (100, 1),
+        "host 0, the extra one, gets just a query"
+    );
+}
+
+#[test]
+fn a_stream_of_joins_does_not_hold_up_a_changeover() {
+    let join = |n| format!("{{ at = '{}ms', join = ['h2', '239.2.0.{n}'] }},", 1 + 5 * n);
+    let joins: String = (0..200).map(join).collect();
+    let groups: String = (0..200)
+        .map(|n| format!("[[multicast]]\ngroup = '239.2.0.{n}'\nsource = 'h0'\n"))
+        .collect();
+    let flap = "{ at = '100ms', link_down = 1 }, { at = '200ms', link_up = 1 }";
+    let traffic = group("239.1.1.1", "receivers = ['h1']", 1000, "duration = \"1s\"");
+    let deployment =
+        star(&format!("timing.update = '20ms'\nevent = [{joins} {flap}]\n{groups}{traffic}"));
+    // The link's 100 ms, the controller's 86, and at most six rounds.
+    assert!(run(&deployment).0.flows[0].outage < 310 * MS);
+}
+
+#[test]
 fn whole_frames_can_be_carried() {
     let deployment = star(&group(
         "239.1.1.1",

@@ -189,8 +189,11 @@ impl<O: Output> Pipeline<'_, '_, O> {
         payload: (&[u8], &[u8]),
     ) -> bool {
         let state = self.state;
+        // Tunnels are never counted, so a count that another router has set must not bar them.
+        let mut backups = table.bift().entries().iter().flat_map(|entry| entry.backups());
         let may_reroute =
-            state.config.loop_detection.is_none_or(|limit| header.traffic_class < limit.get());
+            state.config.loop_detection.is_none_or(|limit| header.traffic_class < limit.get())
+                || backups.all(|backup| matches!(backup.hop(), BierHop::Tunnel(_)));
         let is_up = |hop: &BierHop| match hop {
             BierHop::Neighbour(id) | BierHop::Detour(id, _) => state.is_up(*id),
             BierHop::Tunnel(_) => true,

@@ -41,6 +41,12 @@ impl Members {
         }
     }
 
+    pub(crate) fn port_is_back(&mut self, port: PortId) {
+        if let Some((_, Some(querier))) = self.queriers.get_mut(&port) {
+            querier.start_again();
+        }
+    }
+
     pub(crate) fn poll_at(&self) -> Option<u64> {
         self.queriers
             .values()
@@ -81,13 +87,15 @@ impl Members {
         arrival: Option<PortId>,
         egress: &mut Egress<'_, impl Output>,
     ) -> bool {
-        let (group, fixed) = (packet.destination(), &state.config.multicast.static_members);
+        let (group, source) = (packet.destination(), packet.source());
+        let fixed = &state.config.multicast.static_members;
         let joined = self.queriers.iter().filter(|(id, (_, querier))| {
-            querier.as_ref().is_some_and(|querier| querier.wants(group, packet.source()))
-                && !fixed.contains(&(group, **id))
+            querier.as_ref().is_some_and(|querier| querier.wants(group, source))
+                && !fixed.contains(&(group, source, **id))
         });
-        let fixed =
-            fixed.range((group, PortId(0))..=(group, PortId(u16::MAX))).map(|member| member.1);
+        let fixed = fixed
+            .range((group, source, PortId(0))..=(group, source, PortId(u16::MAX)))
+            .map(|member| member.2);
         let mut has_members = false;
         for port in fixed.chain(joined.map(|(id, _)| *id)).filter(|&port| Some(port) != arrival) {
             has_members = true;

@@ -64,6 +64,9 @@ impl Switch {
     /// Tells the switch whether a port has its carrier. An unknown port is ignored.
     pub fn set_port_up(&mut self, port: PortId, up: bool) {
         if let Some(state) = self.state.port_up.get_mut(port.index()) {
+            if up && !*state {
+                self.members.port_is_back(port);
+            }
             *state = up;
         }
     }
@@ -75,8 +78,8 @@ impl Switch {
         }
     }
 
-    /// When [`Self::handle_timeout`] is next due, in nanoseconds. It may change with each frame
-    /// and configuration.
+    /// When [`Self::handle_timeout`] is next due, in nanoseconds. It may change with each frame,
+    /// configuration and port state.
     pub fn poll_at(&self) -> Option<u64> {
         self.members.poll_at()
     }

@@ -47,7 +47,7 @@ fn config() -> SwitchConfig {
         carries_ethernet: false,
     };
     config.multicast.ingress.insert((GROUP.into(), [10, 0, 0, 2].into()), ingress);
-    config.multicast.static_members.insert((GROUP.into(), EDGE));
+    config.multicast.static_members.insert((GROUP.into(), [10, 0, 0, 2].into(), EDGE));
     config.multicast.has_querier = true;
     config
 }
@@ -153,6 +153,16 @@ fn a_tunnel_rides_the_unicast_backup() {
         transit(Some(LEFT), &bier(0, 9, 0b010)),
         (vec![(RIGHT, under_labels(&labels, bier(0, 8, 0b010)))], vec![])
     );
+}
+
+#[test]
+fn a_traffic_class_from_elsewhere_does_not_bar_tunnels() {
+    let mut config = config();
+    config.multicast.sub_domains.get_mut(&0).unwrap().routes.remove(&id(3));
+    let mut switch = Switch::new(config).unwrap();
+    switch.set_port_up(LEFT, false);
+    let (sent, drops) = pass(switch, LEFT, &arriving(LEFT, &bier(5, 9, 0b010)));
+    assert_eq!((sent[0].0, drops), (RIGHT, vec![]));
 }
 
 #[test]

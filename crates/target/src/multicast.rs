@@ -79,8 +79,8 @@ pub struct Multicast {
     pub sub_domains: BTreeMap<u8, SubDomain>,
     /// By group, and then by the sender's address.
     pub ingress: BTreeMap<(IpAddr, IpAddr), Ingress>,
-    /// The groups that a port gets without anyone joining.
-    pub static_members: BTreeSet<(IpAddr, PortId)>,
+    /// The group, the sender, and a port that gets their packets without anyone joining.
+    pub static_members: BTreeSet<(IpAddr, IpAddr, PortId)>,
     /// Whether edge ports speak IGMP and MLD.
     pub has_querier: bool,
     /// The ports that one pass can serve together.
@@ -100,7 +100,7 @@ impl Multicast {
         self.ingress
             .values()
             .map(|ingress| ingress.port)
-            .chain(self.static_members.iter().map(|member| member.1))
+            .chain(self.static_members.iter().map(|member| member.2))
     }
 
     pub(crate) fn validate(&self) -> Result<(), ConfigError> {

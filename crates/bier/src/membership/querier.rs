@@ -50,6 +50,15 @@ impl Querier {
         querier
     }
 
+    /// Makes the start-up queries due at once, and keeps the members. For a port that has been
+    /// down, and may have missed reports.
+    pub fn start_again(&mut self) {
+        for role in self.v4.iter_mut().chain(&mut self.v6) {
+            *role = Role::new(0, role.address);
+        }
+        self.update_deadline();
+    }
+
     /// Takes in a report, a leave or another router's query, and handles timers that are due.
     ///
     /// Groups that never leave the link are ignored. A refused packet changes no membership, except

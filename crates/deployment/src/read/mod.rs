@@ -10,6 +10,7 @@ mod traffic;
 
 use std::path::{Path, PathBuf};
 
+use hitless_bier::Protection;
 use hitless_lfa::{RerouteLimit, Variant};
 use hitless_topology::{
     Topology,
@@ -67,8 +68,9 @@ fn parse(path: &Path, text: &str, topology: Option<Topology>) -> Result<Deployme
     }
     let (file, costs, merge) = topology_options(&root, path).map_err(locate)?;
     let loaded = read_topology(&file, costs, merge)?;
-    let deployment = assemble(&root, path, loaded.topology).map_err(locate)?;
-    Ok(Deployment { topology_file: Some(file), warnings: loaded.warnings, ..deployment })
+    let mut deployment = assemble(&root, path, loaded.topology).map_err(locate)?;
+    deployment.warnings.splice(..0, loaded.warnings);
+    Ok(Deployment { topology_file: Some(file), ..deployment })
 }
 
 fn topology_options(root: &Table<'_>, path: &Path) -> Result<(PathBuf, Costs, bool), Fault> {
@@ -118,6 +120,16 @@ fn assemble(root: &Table<'_>, path: &Path, topology: Topology) -> Result<Deploym
     };
     deployment.events = events::read(root, &deployment)?;
     deployment.flows = traffic::read(root, &deployment)?;
+    let has_tunnels =
+        deployment.bier.domain.routers().count() < deployment.topology.routers().count();
+    if has_tunnels
+        && reroute.variant == Variant::NONE
+        && deployment.bier.protection != Protection::None
+    {
+        let warning =
+            "tunnels across switches without BIER are protected only with a [reroute] table";
+        deployment.warnings.push(InputError::new(path, None, warning).to_string());
+    }
     Ok(deployment)
 }
 
