@@ -1,0 +1,134 @@
+//! Lets one copy of each packet through, across restarts of either end.
+
+use crate::window::{Place, Window};
+
+/// A quarter of all numbers. After a restarted sender's jump of up to this much, a late copy from
+/// before is still too far round to look new.
+const MAX_JUMP: u64 = 1 << 30;
+
+/// One of a connection's two paths.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Path {
+    /// The first.
+    First,
+    /// The second.
+    Second,
+}
+
+/// What to do with a copy.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// It is the first of its packet.
+    Deliver,
+    /// Its packet was delivered.
+    Duplicate,
+    /// It is too old to tell, or from a sender that has restarted.
+    Stale,
+    /// The receiver has only just started, and may have delivered its packet before.
+    Starting,
+}
+
+/// What one path has brought. A path whose `received` stands still is dead, even if nothing is lost.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PathCounters {
+    /// Copies that arrived.
+    pub received: u64,
+    /// Those that came first, and were delivered.
+    pub delivered: u64,
+    /// When the last arrived.
+    pub last_arrival: Option<u64>,
+}
+
+/// The receiving end of one connection. Times are in nanoseconds.
+///
+/// `skew` is the most by which a packet's copies, or two packets sent in a row, can differ in
+/// delay. As long as that holds, no packet is delivered twice:
+///
+/// - A new receiver delivers nothing for `skew`, until the copies of all that an earlier one may
+///   have delivered have passed.
+/// - If no number moves ahead for `skew`, and packets still keep coming for another `skew`, the
+///   sender has restarted and its new numbers are taken. That takes at most twice `skew` and two
+///   gaps between packets. A sender should restart from 0.
+#[derive(Clone, Debug)]
+pub struct Receiver<Words> {
+    window: Window<Words>,
+    skew: u64,
+    /// `None` if no earlier receiver has served the connection.
+    started: Option<u64>,
+    last_advance: u64,
+    /// Since when only numbers that cannot be late copies have come.
+    suspicious_since: Option<u64>,
+    paths: [PathCounters; 2],
+}
+
+impl Receiver<[u64; 0]> {
+    /// The paper's rule, which a switch chip can follow: only a number past the last is delivered.
+    /// A packet that the faster path loses or reorders is lost.
+    pub fn last_only(now: u64, skew: u64) -> Self {
+        Self::with_window(now, skew, [])
+    }
+}
+
+impl<Words: AsRef<[u64]> + AsMut<[u64]>> Receiver<Words> {
+    /// Delivers a packet if either copy arrives. `words` is storage for a bit for each recent
+    /// packet, and should have as many bits as packets are sent in `skew`.
+    pub fn with_window(now: u64, skew: u64, words: Words) -> Self {
+        Self {
+            window: Window::new(words, u32::BITS, MAX_JUMP, MAX_JUMP),
+            skew,
+            started: Some(now),
+            last_advance: now,
+            suspicious_since: None,
+            paths: Default::default(),
+        }
+    }
+
+    /// Skips the wait at the start, for a connection that no earlier receiver has served.
+    #[must_use]
+    pub fn for_new_connection(self) -> Self {
+        Self { started: None, ..self }
+    }
+
+    /// Judges a copy. Time must not go backwards.
+    pub fn receive(&mut self, now: u64, path: Path, sequence: u32) -> Verdict {
+        let verdict = self.judge(now, sequence);
+        let counters = &mut self.paths[path as usize];
+        counters.received += 1;
+        counters.delivered += u64::from(verdict == Verdict::Deliver);
+        counters.last_arrival = Some(now);
+        verdict
+    }
+
+    fn judge(&mut self, now: u64, sequence: u32) -> Verdict {
+        let skew = self.skew;
+        let has_passed = |since: u64| now.saturating_sub(since) > skew;
+        if self.started.is_some_and(|started| !has_passed(started)) {
+            return Verdict::Starting;
+        }
+        let mut place = self.window.place(sequence);
+        if !matches!(place, Place::Ahead(_)) && has_passed(self.last_advance) {
+            if !has_passed(*self.suspicious_since.get_or_insert(now)) {
+                return if place == Place::Seen { Verdict::Duplicate } else { Verdict::Stale };
+            }
+            self.window.forget();
+            place = self.window.place(sequence);
+        }
+        match place {
+            Place::Ahead(number) => {
+                (self.last_advance, self.suspicious_since) = (now, None);
+                self.window.mark(number);
+            }
+            Place::Missing(number) => self.window.mark(number),
+            Place::Seen => return Verdict::Duplicate,
+            Place::Outside => return Verdict::Stale,
+        }
+        Verdict::Deliver
+    }
+
+    /// What a path has brought.
+    pub fn counters(&self, path: Path) -> PathCounters {
+        self.paths[path as usize]
+    }
+}

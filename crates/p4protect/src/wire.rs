@@ -1,0 +1,53 @@
+//! P4-Protect's header.
+//!
+//! ```text
+//! | connection: 24 bits | sequence number: 32 bits | next protocol: 8 bits |
+//! ```
+
+/// The bytes in the header.
+pub const LEN: usize = 8;
+
+/// Names a connection at its receiver.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ConnectionId(u32);
+
+impl ConnectionId {
+    /// Returns `None` past 24 bits.
+    pub fn new(number: u32) -> Option<Self> {
+        (number < 1 << 24).then_some(Self(number))
+    }
+
+    /// The number.
+    pub fn get(self) -> u32 {
+        self.0
+    }
+}
+
+/// A parsed header.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Repr {
+    /// Whose packet it is.
+    pub connection: ConnectionId,
+    /// One more for each packet, wrapping around. Both copies have the same.
+    pub sequence: u32,
+    /// The IP protocol number of what follows: 4 for IPv4, 41 for IPv6.
+    pub next_protocol: u8,
+}
+
+impl Repr {
+    /// Reads the header, and returns what follows it. `None` if the bytes are too few.
+    pub fn parse(bytes: &[u8]) -> Option<(Self, &[u8])> {
+        let (header, rest) = bytes.split_first_chunk()?;
+        let bits = u64::from_be_bytes(*header);
+        let connection = ConnectionId((bits >> 40) as u32);
+        Some((Self { connection, sequence: (bits >> 8) as u32, next_protocol: bits as u8 }, rest))
+    }
+
+    /// The header's bytes.
+    pub fn to_bytes(&self) -> [u8; LEN] {
+        (u64::from(self.connection.0) << 40
+            | u64::from(self.sequence) << 8
+            | u64::from(self.next_protocol))
+        .to_be_bytes()
+    }
+}
