@@ -2,7 +2,9 @@
 #![no_std]
 
 pub use hitless_bier;
+pub use hitless_failover;
 pub use hitless_lfa;
+pub use hitless_p4protect;
 pub use hitless_switch;
 pub use hitless_target;
 pub use hitless_topology;

@@ -8,7 +8,7 @@ use std::{
 use clap::{Args, ValueEnum};
 use hitless_controller::{Controller, ControllerError};
 use hitless_deployment::Deployment;
-use hitless_report::{Nanoseconds, Report, flow_title, losses};
+use hitless_report::{Nanoseconds, Report, flow_title, losses, path_counts};
 use hitless_sim::{FlowOutcome, Outcome, Simulator, Tracer};
 use hitless_target::Counters;
 use serde_json::{Value, json};
@@ -176,6 +176,15 @@ fn print(
             "{packets} BIER packets went to several ports, with {passes} recirculations"
         ))?;
     }
+    let connections = path_counts(deployment, &runs[0].1);
+    if !connections.is_empty() {
+        printer.line("")?;
+        printer.table(&["1+1 connection", ">first path", ">second path"], || {
+            connections.iter().map(|(name, [first, second])| {
+                vec![name.clone(), first.to_string(), second.to_string()]
+            })
+        })?;
+    }
     let lost = || {
         runs.iter().flat_map(|(variant, outcome)| {
             let row = |(place, reason, frames): (_, _, u64)| {
@@ -194,8 +203,10 @@ fn print(
 fn as_json(deployment: &Deployment, outcome: &Outcome) -> Value {
     let loss =
         |(place, reason, frames)| json!({ "place": place, "reason": reason, "frames": frames });
+    let connection = |(name, received)| json!({ "name": name, "received": received });
     json!({
         "flows": outcome.flows.iter().map(|flow| flow_as_json(deployment, flow)).collect::<Value>(),
+        "connections": path_counts(deployment, outcome).into_iter().map(connection).collect::<Value>(),
         "recirculations": outcome.switches.iter().map(|counters| counters.recirculations).sum::<u64>(),
         "losses": losses(deployment, outcome).into_iter().map(loss).collect::<Value>(),
     })
@@ -214,5 +225,6 @@ fn flow_as_json(deployment: &Deployment, flow: &FlowOutcome) -> Value {
         "min_delay_ns": flow.delay.map(|delay| delay.min),
         "mean_delay_ns": flow.delay.map(|delay| delay.mean),
         "max_delay_ns": flow.delay.map(|delay| delay.max),
+        "delay_deviation_ns": flow.delay.map(|delay| delay.deviation),
     })
 }

@@ -63,6 +63,19 @@ fn multicast_needs_both_layers_to_recover_at_once() {
 }
 
 #[test]
+fn a_second_stream_hides_a_silent_link_and_a_dead_sensor() {
+    let run = document(
+        &folder(&[]),
+        &["run", &ABILENE.replace("abilene.toml", "redundancy.toml"), "--compare"],
+    );
+    let count = |run: &Value, flow: usize, key| run["flows"][flow][key].as_u64().unwrap();
+    assert_eq!((count(&run, 0, "lost"), count(&run, 0, "duplicates")), (0, 0));
+    assert!(count(&run["unprotected"], 0, "lost") > 100);
+    assert!((197..=200).contains(&count(&run, 2, "received")));
+    assert!(run["connections"][0]["received"][0].as_u64().unwrap() < 500);
+}
+
+#[test]
 fn a_bier_plan_has_masks_and_backups() {
     let folder = folder(&[("net.csv", "from,to,cost\n1,2,1\n1,3,1\n2,4,1\n3,4,2\n")]);
     let entries = |options: &[&str]| {

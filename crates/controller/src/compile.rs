@@ -2,11 +2,15 @@
 
 use hitless_bier::Protection;
 use hitless_deployment::Deployment;
-use hitless_lfa::{Plan, PlanError, Routing, Segment, Variant};
+use hitless_lfa::{Plan, PlanError, Routing, Segment, TunnelId, Variant};
 use hitless_target::{Backup, Destination, NextHop, SwitchConfig, TunnelHop};
 use hitless_topology::Adjacency;
 
-use crate::{bier, overlay::Overlay};
+use crate::{
+    bier,
+    overlay::Overlay,
+    redundancy::{self, FIRST_PINNED},
+};
 
 /// The routes and backups that the deployment asks for, without the hops that are down.
 pub fn plan(
@@ -50,8 +54,10 @@ pub(crate) fn renumbered_configs(
     let topology = deployment.topology();
     let mut configs: Vec<_> =
         topology.node_ids().map(|node| deployment.wired_switch(node)).collect();
+    let shifted =
+        |id: TunnelId| TunnelId::new((id.get() + first_tunnel) % FIRST_PINNED).unwrap_or(id);
     let renumber = |&segment: &Segment| match segment {
-        Segment::Tunnel(id) => Segment::Tunnel(id.wrapping_add(first_tunnel)),
+        Segment::Tunnel(id) => Segment::Tunnel(shifted(id)),
         other => other,
     };
     for node in topology.routers() {
@@ -76,9 +82,10 @@ pub(crate) fn renumbered_configs(
                 neighbour: deployment.hop_neighbour(hop),
                 is_last: hop.to == tunnel.end(),
             };
-            configs[node.index()].tunnels.insert(tunnel.id().wrapping_add(first_tunnel), entry);
+            configs[node.index()].tunnels.insert(shifted(tunnel.id()), entry);
         }
     }
+    redundancy::add_to(&mut configs, deployment);
     configs
 }
 

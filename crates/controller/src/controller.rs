@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use hitless_deployment::Deployment;
-use hitless_lfa::{PlanError, TunnelId};
+use hitless_lfa::PlanError;
 use hitless_target::{Event, SwitchConfig, Target, TargetError};
 use hitless_topology::NodeId;
 
@@ -11,6 +11,7 @@ use crate::{
     changeover::{Changeover, Next},
     compile,
     overlay::Overlay,
+    redundancy::FIRST_PINNED,
     view::View,
 };
 
@@ -182,7 +183,7 @@ impl<'a> Controller<'a> {
         let plan =
             compile::plan(self.deployment, |hop| self.view.is_hop_down(self.deployment, hop))?;
         let configs = compile::renumbered_configs(self.deployment, &plan, self.next_tunnel);
-        self.next_tunnel = (self.next_tunnel + plan.tunnels().len() as u32) % TunnelId::COUNT;
+        self.next_tunnel = (self.next_tunnel + plan.tunnels().len() as u32) % FIRST_PINNED;
         Ok(configs)
     }
 

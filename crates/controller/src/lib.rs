@@ -24,6 +24,7 @@ mod changeover;
 mod compile;
 mod controller;
 mod overlay;
+mod redundancy;
 mod view;
 
 pub use bier::bier_routes;

@@ -21,10 +21,12 @@ mod costs;
 mod model;
 mod multicast;
 mod read;
+mod redundancy;
 mod wiring;
 
 pub use change::{Change, Scheduled};
 pub use costs::{Costs, read_topology};
 pub use model::{Deployment, Flow, Host, HostId, LinkModel, Reroute, Timing};
 pub use multicast::{BIER_REROUTES, Bier, Group, Learning, bier_protection};
+pub use redundancy::{Connection, Sensors};
 pub use wiring::{Attachment, Peer};

@@ -11,7 +11,7 @@ use hitless_lfa::Variant;
 use hitless_target::IpNet;
 use hitless_topology::{LinkId, NodeId, Topology};
 
-use crate::{Bier, Change, Group, Scheduled};
+use crate::{Bier, Change, Connection, Group, Scheduled, Sensors};
 
 /// A network to run. Every id in it is valid.
 #[derive(Clone, Debug)]
@@ -26,6 +26,8 @@ pub struct Deployment {
     pub(crate) hosts_at: Vec<Vec<HostId>>,
     pub(crate) bier: Bier,
     pub(crate) groups: Vec<Group>,
+    pub(crate) connections: Vec<Connection>,
+    pub(crate) sensors: Vec<Sensors>,
     pub(crate) flows: Vec<Flow>,
     pub(crate) events: Vec<Scheduled>,
     pub(crate) warnings: Vec<String>,
@@ -91,6 +93,16 @@ impl Deployment {
         &self.groups
     }
 
+    /// The 1+1 connections: two for each `[[protect]]` table, the way there and the way back.
+    pub fn connections(&self) -> &[Connection] {
+        &self.connections
+    }
+
+    /// The pairs of redundant sensors.
+    pub fn sensors(&self) -> &[Sensors] {
+        &self.sensors
+    }
+
     /// The traffic, in the file's order.
     pub fn flows(&self) -> &[Flow] {
         &self.flows
@@ -118,16 +130,18 @@ impl Deployment {
 
     /// The protection in a few words, such as `ald-np-elfa + bier-tunnel` or `none`.
     pub fn protection_name(&self) -> String {
-        let bier = match self.bier_protection() {
-            Protection::None => return self.reroute.variant.to_string(),
-            Protection::Alternates => "bier-lfa",
-            _ => "bier-tunnel",
-        };
-        if self.reroute.variant == Variant::NONE {
-            bier.into()
-        } else {
-            format!("{} + {bier}", self.reroute.variant)
-        }
+        let unicast = self.reroute.variant.to_string();
+        let parts = [
+            (self.reroute.variant != Variant::NONE, unicast.as_str()),
+            (self.bier_protection() == Protection::Alternates, "bier-lfa"),
+            (
+                !matches!(self.bier_protection(), Protection::None | Protection::Alternates),
+                "bier-tunnel",
+            ),
+            (!self.connections.is_empty(), "1+1"),
+        ];
+        let used: Vec<_> = parts.into_iter().filter(|part| part.0).map(|part| part.1).collect();
+        if used.is_empty() { unicast } else { used.join(" + ") }
     }
 
     /// The same deployment with less and less protection: without that of unicast if multicast
@@ -135,7 +149,9 @@ impl Deployment {
     pub fn with_less_protection(&self) -> Vec<Self> {
         let mut weaker = self.clone();
         let mut all = Vec::new();
-        if std::mem::replace(&mut weaker.reroute.variant, Variant::NONE) != Variant::NONE {
+        if self.reroute.variant != Variant::NONE || !self.connections.is_empty() {
+            weaker.reroute.variant = Variant::NONE;
+            weaker.connections.clear();
             all.push(weaker.clone());
         }
         if self.bier_protection() != Protection::None {

@@ -29,6 +29,15 @@ pub enum Peer<'a> {
 }
 
 impl Host {
+    /// Its own address and the other's, for each IP version that both have.
+    pub(crate) fn address_pairs(&self, other: &Self) -> impl Iterator<Item = (IpAddr, IpAddr)> {
+        let pairs = self
+            .addresses
+            .iter()
+            .flat_map(|a| other.addresses.iter().map(|b| (a.addr(), b.addr())));
+        pairs.filter(|(a, b)| a.is_ipv4() == b.is_ipv4())
+    }
+
     /// Its switch's address in each of its subnets: the first, or the second if the host has that.
     pub fn gateways(&self) -> impl Iterator<Item = IpNet> {
         self.addresses.iter().filter_map(|own| {

@@ -164,6 +164,28 @@ fn a_fault_in_a_group_is_named_with_its_line() {
 }
 
 #[test]
+fn a_fault_in_redundancy_is_named_with_its_line() {
+    let hosts = GROUPS.lines().take(4).collect::<Vec<_>>().join("\n");
+    let sensors = "failover = [{ primary = 'screen', to = 'camera', primary_period = '1ms'";
+    let cases = [
+        ("protect = [{ from = 'screen', to = 'phone' }]".into(), "no path of one link or more"),
+        (
+            "protect = [{ from = 'camera', to = 'phone', protocol = 'upd' }]".into(),
+            "expected one of udp, tcp",
+        ),
+        (
+            format!("{sensors}, redundant = 'screen', redundant_period = '1ms' }}]"),
+            "three different hosts",
+        ),
+        (format!("{sensors}, redundant = 'phone', redundant_period = 0 }}]"), "a time above zero"),
+    ];
+    for (table, cause) in cases {
+        let error = parse(&format!("{hosts}\n{table}")).unwrap_err();
+        assert!(error.starts_with("site.toml:5: ") && error.contains(cause), "{error}");
+    }
+}
+
+#[test]
 fn size_and_nesting_are_limited() {
     assert!(
         parse(&format!("name = {}", "[".repeat(100_000))).unwrap_err().contains("site.toml:1: ")

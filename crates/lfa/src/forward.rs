@@ -21,11 +21,6 @@ impl TunnelId {
     pub fn get(self) -> u32 {
         self.0
     }
-
-    /// The id that comes `steps` later, wrapping around.
-    pub fn wrapping_add(self, steps: u32) -> Self {
-        Self(self.0.wrapping_add(steps) % Self::COUNT)
-    }
 }
 
 /// One instruction in a packet's header.

@@ -8,7 +8,7 @@ mod paths;
 mod summary;
 
 pub use page::Report;
-pub use summary::{Nanoseconds, flow_title, losses};
+pub use summary::{Nanoseconds, flow_title, losses, path_counts};
 
 /// Users' text, made safe to stand in an element or a quoted attribute.
 fn escape(text: &str) -> std::borrow::Cow<'_, str> {

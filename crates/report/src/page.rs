@@ -98,7 +98,7 @@ impl<'a> Report<'a> {
         write!(out, "<h2>{}: {} to {to}</h2>", escape(&flow.name), host(flow.from))?;
         map.write(out, Some(paths))?;
         write_key(out, MAP_KEY)?;
-        if !is_multicast {
+        if !is_multicast && paths.is_one_path(self.deployment) {
             write!(out, "<p>Primary path: {}", self.route_in_words(paths.primary.as_deref()))?;
             if paths.is_hit {
                 write!(out, "<br>Backup path: {}", self.route_in_words(paths.detour.as_deref()))?;

@@ -18,6 +18,15 @@ pub(crate) struct FlowPaths {
 }
 
 impl FlowPaths {
+    /// False if the packet is sent over two paths at once.
+    pub(crate) fn is_one_path(&self, deployment: &Deployment) -> bool {
+        let hop = |id| deployment.topology().adjacency(id);
+        self.primary
+            .iter()
+            .flat_map(|hops| hops.windows(2))
+            .all(|pair| hop(pair[0]).to == hop(pair[1]).from)
+    }
+
     pub(crate) fn new(deployment: &Deployment, tracer: &mut Tracer<'_>, index: usize) -> Self {
         let topology = deployment.topology();
         let mut delivery = |failure: &Failure| {

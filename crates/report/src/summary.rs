@@ -4,6 +4,7 @@ use std::fmt;
 
 use hitless_deployment::Deployment;
 use hitless_sim::{FlowOutcome, Outcome};
+use hitless_target::DropReason;
 
 /// A time that prints with three or four digits and a unit, such as `86.6 ms`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,7 +24,7 @@ impl fmt::Display for Nanoseconds {
     }
 }
 
-/// Where frames were lost, why, and how many.
+/// Where frames were lost, why, and how many. The second copies of 1+1 protection are no loss.
 pub fn losses(deployment: &Deployment, outcome: &Outcome) -> Vec<(String, String, u64)> {
     let topology = deployment.topology();
     let name = |node| &topology.node(node).name;
@@ -43,7 +44,12 @@ pub fn losses(deployment: &Deployment, outcome: &Outcome) -> Vec<(String, String
     }
     for (node, counters) in topology.node_ids().zip(&outcome.switches) {
         let place = || format!("switch {}", name(node));
-        found.extend(counters.drops().map(|(reason, count)| (place(), reason.to_string(), count)));
+        found.extend(
+            counters
+                .drops()
+                .filter(|drop| drop.0 != DropReason::SecondCopy)
+                .map(|(reason, count)| (place(), reason.to_string(), count)),
+        );
     }
     found
 }
@@ -57,4 +63,16 @@ pub fn flow_title(deployment: &Deployment, outcome: &FlowOutcome) -> String {
     } else {
         flow.name.clone()
     }
+}
+
+/// For each 1+1 connection that carried anything: its hosts, and what each path brought.
+pub fn path_counts(deployment: &Deployment, outcome: &Outcome) -> Vec<(String, [u64; 2])> {
+    let counted = outcome.switches.iter().flat_map(|counters| &counters.connections);
+    let row = |(number, received): (u32, [u64; 2])| {
+        let connection =
+            deployment.connections().get(number as usize).filter(|_| received != [0, 0])?;
+        let [from, to] = [connection.from, connection.to].map(|host| &deployment.host(host).name);
+        Some((format!("{from} → {to}"), received))
+    };
+    counted.map(|(id, paths)| (id.get(), paths.map(|path| path.received))).filter_map(row).collect()
 }

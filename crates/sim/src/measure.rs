@@ -19,6 +19,7 @@ pub(crate) struct Meter<'a> {
     reordered: u64,
     min_delay: u64,
     total_delay: u128,
+    total_squares: u128,
     packets_per_sample: u64,
     max_delays: Vec<Option<u64>>,
 }
@@ -34,6 +35,7 @@ impl<'a> Meter<'a> {
             reordered: 0,
             min_delay: u64::MAX,
             total_delay: 0,
+            total_squares: 0,
             packets_per_sample: flow.packets().div_ceil(MAX_SAMPLES),
             max_delays: Vec::new(),
         }
@@ -59,8 +61,18 @@ impl<'a> Meter<'a> {
         self.highest = self.highest.max(sequence);
         self.min_delay = self.min_delay.min(delay);
         self.total_delay += u128::from(delay);
+        self.total_squares = self.total_squares.saturating_add(u128::from(delay).pow(2));
         let longest = &mut self.max_delays[(sequence / self.packets_per_sample) as usize];
         *longest = (*longest).max(Some(delay));
+    }
+
+    fn deviation(&self, packets: u64) -> u64 {
+        let (packets, total) = (u128::from(packets), self.total_delay);
+        // Split so that no bit of the mean is lost and no product overflows.
+        let square_of_total = (total / packets)
+            .saturating_mul(total)
+            .saturating_add(total % packets * total / packets);
+        (self.total_squares.saturating_sub(square_of_total) / packets).isqrt() as u64
     }
 
     pub(crate) fn finish(self, flow: usize, to: HostId) -> FlowOutcome {
@@ -83,6 +95,7 @@ impl<'a> Meter<'a> {
                 min: self.min_delay,
                 mean: (self.total_delay / u128::from(received)) as u64,
                 max,
+                deviation: self.deviation(received),
             }),
             timeline: timeline
                 .map(|(first, (packets, &max_delay))| Sample {

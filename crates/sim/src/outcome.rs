@@ -63,6 +63,8 @@ pub struct Delay {
     pub mean: u64,
     /// The most.
     pub max: u64,
+    /// The standard deviation: a measure of jitter.
+    pub deviation: u64,
 }
 
 /// The packets sent in one stretch of time.

@@ -76,7 +76,9 @@ impl<'a> Simulator<'a> {
             agenda.at(flow.start, Happening::Send { flow: index, sequence: 0 });
         }
         let device = |node| Device {
-            switch: Switch::new(deployment.wired_switch(node)).expect("the wiring is consistent"),
+            switch: Switch::new(deployment.wired_switch(node))
+                .expect("the wiring is consistent")
+                .at_first_start(),
             generation: 0,
             newest: (0, 0),
             alarm: None,

@@ -32,7 +32,10 @@ impl<'a> Tracer<'a> {
     ) -> Result<Self, ConfigError> {
         Ok(Self {
             deployment,
-            switches: configs.into_iter().map(Switch::new).collect::<Result<_, _>>()?,
+            switches: configs
+                .into_iter()
+                .map(|config| Switch::new(config).map(Switch::at_first_start))
+                .collect::<Result<_, _>>()?,
         })
     }
 

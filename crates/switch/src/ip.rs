@@ -3,6 +3,7 @@
 use core::net::IpAddr;
 
 use etherparse::{EtherType, IpNumber, Ipv4HeaderSlice, Ipv6HeaderSlice, checksum::Sum16BitWords};
+use hitless_p4protect::FiveTuple;
 use hitless_target::DropReason;
 
 static CRC_32: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);
@@ -98,28 +99,57 @@ impl<'a> Packet<'a> {
         }
     }
 
-    /// CRC-32 of the source, destination, protocol and both ports.
+    pub(crate) fn bytes(&self) -> &'a [u8] {
+        self.bytes
+    }
+
+    /// Without the frame's padding.
+    pub(crate) fn len(&self) -> usize {
+        match &self.header {
+            Header::V4(header) => header.total_len().into(),
+            Header::V6(header) => header.slice().len() + usize::from(header.payload_length()),
+        }
+    }
+
+    /// The protocol, and both ports.
     ///
     /// Ports count only for TCP and UDP right behind a fixed-size header, and not in fragments,
     /// all of which must go the same way.
-    pub(crate) fn flow_hash(&self) -> u32 {
-        let (addresses, protocol, ports_at) = match &self.header {
-            Header::V4(header) => {
-                let is_plain = header.ihl() == 5 && !header.is_fragmenting_payload();
-                let has_ports = is_plain && header.total_len() >= 24;
-                (&self.bytes[12..20], header.protocol(), has_ports.then_some(20))
-            }
-            Header::V6(header) => (
-                &self.bytes[8..40],
-                header.next_header(),
-                (header.payload_length() >= 4).then_some(40),
+    #[inline]
+    fn transport(&self) -> (IpNumber, [u8; 4]) {
+        let (protocol, start) = match &self.header {
+            Header::V4(header) => (
+                header.protocol(),
+                (header.ihl() == 5 && !header.is_fragmenting_payload()).then_some(20),
             ),
+            Header::V6(header) => (header.next_header(), Some(40)),
         };
-        let ports_at = ports_at.filter(|_| matches!(protocol, IpNumber::TCP | IpNumber::UDP));
+        let start = start.filter(|_| matches!(protocol, IpNumber::TCP | IpNumber::UDP));
+        let ports = start.and_then(|start| self.bytes[start..self.len()].first_chunk());
+        (protocol, ports.copied().unwrap_or_default())
+    }
+
+    pub(crate) fn five_tuple(&self) -> FiveTuple {
+        let (protocol, [s1, s0, d1, d0]) = self.transport();
+        FiveTuple {
+            source: self.source(),
+            destination: self.destination(),
+            protocol: protocol.0,
+            source_port: u16::from_be_bytes([s1, s0]),
+            destination_port: u16::from_be_bytes([d1, d0]),
+        }
+    }
+
+    /// CRC-32 of the source, destination, protocol and both ports.
+    pub(crate) fn flow_hash(&self) -> u32 {
+        let (protocol, ports) = self.transport();
         let mut digest = CRC_32.digest();
-        digest.update(addresses);
+        digest.update(match self.header {
+            Header::V4(_) => &self.bytes[12..20],
+            Header::V6(_) => &self.bytes[8..40],
+        });
         digest.update(&[protocol.0]);
-        digest.update(ports_at.map_or(&[0; 4], |at| &self.bytes[at..at + 4]));
+        digest.update(&ports);
         digest.finalize()
     }
 

@@ -31,6 +31,7 @@ mod labels;
 mod members;
 mod output;
 mod prefixes;
+mod redundancy;
 mod state;
 mod switch;
 mod unicast;

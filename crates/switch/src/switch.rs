@@ -1,5 +1,7 @@
 //! The switch as its owner sees it.
 
+use core::net::IpAddr;
+
 use etherparse::{EtherType, Ethernet2HeaderSlice};
 use hitless_bier::{
     membership::is_membership_packet,
@@ -7,7 +9,7 @@ use hitless_bier::{
 };
 use hitless_lfa::wire;
 use hitless_target::{
-    ConfigError, Counters, DropReason, Mac, NeighbourId, PortId, Role, SwitchConfig,
+    ConfigError, Counters, DropReason, Mac, NeighbourId, Port, PortId, Role, SwitchConfig,
     is_routable_group,
 };
 
@@ -17,6 +19,7 @@ use crate::{
     ip::Packet,
     members::Members,
     output::{ETHERNET_LEN, Egress},
+    redundancy::Memory,
     state::State,
     unicast,
 };
@@ -26,6 +29,7 @@ use crate::{
 pub struct Switch {
     state: State,
     members: Members,
+    memory: Memory,
     counters: Counters,
 }
 
@@ -33,10 +37,25 @@ impl Switch {
     /// A switch with this configuration.
     pub fn new(config: SwitchConfig) -> Result<Self, ConfigError> {
         let empty = State::new(SwitchConfig::new(config.node));
-        let mut switch =
-            Self { state: empty, members: Members::default(), counters: Counters::default() };
+        let mut switch = Self {
+            state: empty,
+            members: Members::default(),
+            memory: Memory::default(),
+            counters: Counters::default(),
+        };
         switch.configure(config)?;
         Ok(switch)
+    }
+
+    /// Says that no earlier run of this switch has served the 1+1 connections that it is given at
+    /// time 0. Otherwise it drops their packets for one skew, lest it deliver one again.
+    #[must_use]
+    pub fn at_first_start(mut self) -> Self {
+        let Self { state, memory, .. } = &mut self;
+        *memory = Memory::default();
+        memory.is_first_start = true;
+        memory.configure(&Default::default(), &state.config.redundancy);
+        self
     }
 
     /// Replaces the configuration, or leaves it as it was if the new one is faulty. Counters, and
@@ -46,6 +65,11 @@ impl Switch {
         let old = core::mem::replace(&mut self.state, State::new(config));
         self.state.port_up.iter_mut().zip(old.port_up).for_each(|(new, old)| *new = old);
         self.state.neighbour_up.iter_mut().zip(old.neighbour_up).for_each(|(new, old)| *new = old);
+        let redundancy = &self.state.config.redundancy;
+        self.memory.configure(&old.config.redundancy, redundancy);
+        let counted = |id| self.counters.connections.get(id).copied().unwrap_or_default();
+        self.counters.connections =
+            redundancy.inbound.keys().map(|id| (*id, counted(id))).collect();
         self.members.configure(&self.state.config);
         self.counters.ports.resize(self.state.config.ports.len(), Default::default());
         Ok(())
@@ -108,7 +132,8 @@ impl Switch {
         frame: &[u8],
         output: &mut impl Output,
     ) -> Result<(), DropReason> {
-        let Self { state, members, counters } = self;
+        let Self { state, members, memory, counters } = self;
+        memory.now = now;
         let port = state.config.ports.get(id.index()).ok_or(DropReason::UnknownPort)?;
         counters.ports[id.index()].received_frames += 1;
         counters.ports[id.index()].received_bytes += frame.len() as u64;
@@ -139,7 +164,7 @@ impl Switch {
             }
             EtherType(wire::ETHER_TYPE) => match wire::Repr::parse(payload) {
                 Ok((labels, rest)) if labels.is_whole => {
-                    unicast::receive_labelled(state, labels, rest, egress)
+                    unicast::receive_labelled(state, memory, id, labels, rest, egress)
                 }
                 Ok((labels, rest)) => {
                     Pipeline { state, members, egress }.receive_tunnelled(labels, rest)
@@ -152,8 +177,23 @@ impl Switch {
             },
             _ => {
                 let packet = Packet::parse_as(ether_type, payload)?;
-                unicast::route(state, &packet, packet.ttl(), egress)
+                if port.role == Role::Edge {
+                    if !may_send_from(port, packet.source()) {
+                        return Err(DropReason::BadAddress);
+                    }
+                    if let Some(result) = memory.duplicate(state, &packet, egress) {
+                        return result;
+                    }
+                }
+                unicast::route(state, memory, Some(id), &packet, packet.ttl(), egress)
             }
         }
     }
+}
+
+/// A host that could forge another address could pose as the end of a tunnel.
+#[inline]
+fn may_send_from(port: &Port, source: IpAddr) -> bool {
+    port.addresses.is_empty()
+        || port.addresses.iter().any(|own| own.contains(&source) && own.addr() != source)
 }

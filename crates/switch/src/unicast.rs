@@ -4,19 +4,22 @@ use hitless_lfa::{
     forward::{Action, Stack},
     wire,
 };
-use hitless_target::{Destination, DropReason, NeighbourId, is_routable};
+use hitless_target::{Destination, DropReason, NeighbourId, PortId, is_routable};
 
 use crate::{
     Output,
     ip::{self, Packet, one_less},
     labels,
     output::{ETHERNET_LEN, Egress},
+    redundancy::Memory,
     state::State,
 };
 
 /// The labels carry the TTL, so a detour costs as many hops as it has (RFC 3443's uniform model).
 pub(crate) fn receive_labelled(
     state: &State,
+    memory: &mut Memory,
+    port: PortId,
     wire::Repr { mut stack, ttl, .. }: wire::Repr,
     payload: &[u8],
     egress: &mut Egress<'_, impl Output>,
@@ -24,16 +27,19 @@ pub(crate) fn receive_labelled(
     let packet = Packet::parse(payload)?;
     let ttl = ttl.min(packet.ttl());
     match labels::decide(state, &mut stack, || packet.flow_hash())? {
-        Action::Deliver => route(state, &packet, ttl, egress),
+        Action::Deliver => route(state, memory, Some(port), &packet, ttl, egress),
         Action::Send(to) => send_labelled(&packet, stack, one_less(ttl)?, to, egress),
         Action::Reroute(to) => send_labelled(&packet, stack, one_less(ttl)?, to, egress)
             .map(|()| egress.counters.rerouted += 1),
     }
 }
 
+/// `port` is `None` for a packet that has come out of a 1+1 tunnel, and may not hold another.
 #[inline]
 pub(crate) fn route(
     state: &State,
+    memory: &mut Memory,
+    port: Option<PortId>,
     packet: &Packet<'_>,
     ttl: u8,
     egress: &mut Egress<'_, impl Output>,
@@ -41,8 +47,15 @@ pub(crate) fn route(
     if !is_routable(packet.source()) || !is_routable(packet.destination()) {
         return Err(DropReason::BadAddress);
     }
+    let destination = state.prefixes.find(packet.destination());
+    if let (Some(Destination::Local), Some(port)) = (destination, port) {
+        return end_tunnel(state, memory, port, packet, egress);
+    }
     let ttl = one_less(ttl)?;
-    let to = match state.prefixes.find(packet.destination()) {
+    let to = match destination {
+        Some(Destination::Host(_)) if memory.is_standby(state, packet) => {
+            return Err(DropReason::Standby);
+        }
         Some(Destination::Host(host)) if state.is_up(host) => host,
         Some(Destination::Host(_)) => return Err(DropReason::NoBackup),
         Some(Destination::Switch(exit)) => {
@@ -59,6 +72,17 @@ pub(crate) fn route(
         _ => return Err(DropReason::NoRoute),
     };
     send_plain(packet, ttl, to, egress)
+}
+
+fn end_tunnel(
+    state: &State,
+    memory: &mut Memory,
+    port: PortId,
+    outer: &Packet<'_>,
+    egress: &mut Egress<'_, impl Output>,
+) -> Result<(), DropReason> {
+    let packet = memory.eliminate(state, port, outer, egress)?;
+    route(state, memory, None, &packet, packet.ttl(), egress)
 }
 
 #[inline]

@@ -170,6 +170,21 @@ fn each_fault_has_its_own_counter() {
 }
 
 #[test]
+fn a_host_may_send_only_from_its_subnet() {
+    let mut config = config();
+    config.ports[0].addresses.push("10.0.0.1/24".parse().unwrap());
+    let mut switch = Switch::new(config).unwrap();
+    let mut from = |source| {
+        pass(&mut switch, EDGE, &edited(ipv4(7, 64, 1), |header| header.source = source)).err()
+    };
+    let refused = Some(DropReason::BadAddress);
+    assert_eq!(
+        [[10, 0, 0, 2], [10, 0, 0, 1], [10, 0, 1, 1]].map(&mut from),
+        [None, refused, refused]
+    );
+}
+
+#[test]
 fn flows_spread_evenly_and_fragments_stay_together() {
     let mut switch = switch();
     for frame in [ipv4, ipv6] {

@@ -6,7 +6,7 @@ use hitless_lfa::{RerouteLimit, Segment, TunnelId};
 use hitless_topology::{AdjacencyId, NodeId};
 use ipnet::IpNet;
 
-use crate::{BierHop, Mac, Multicast};
+use crate::{BierHop, Mac, Multicast, Redundancy};
 
 /// An index into [`SwitchConfig::ports`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -49,7 +49,8 @@ pub struct Port {
     pub role: Role,
     /// The most bytes that follow the Ethernet header in a frame sent here, labels included.
     pub mtu: u16,
-    /// The switch's own addresses here, with their prefix lengths.
+    /// The switch's own addresses here, with their prefix lengths. If an edge port has any, its
+    /// hosts may only send from other addresses of those subnets.
     pub addresses: Vec<IpNet>,
 }
 
@@ -78,8 +79,10 @@ pub struct Neighbour {
 pub enum Destination {
     /// At another switch, reached by [`SwitchConfig::routes`].
     Switch(NodeId),
-    /// Here.
+    /// At a host of this switch.
     Host(NeighbourId),
+    /// At the switch itself, where a 1+1 connection ends.
+    Local,
 }
 
 /// One of the next hops towards a switch.
@@ -134,6 +137,8 @@ pub struct SwitchConfig {
     pub hash_rotation: u8,
     /// BIER and multicast groups.
     pub multicast: Multicast,
+    /// 1+1 protection and redundant sensors.
+    pub redundancy: Redundancy,
 }
 
 /// Why a switch cannot take a configuration.
@@ -174,6 +179,7 @@ impl SwitchConfig {
             loop_detection: Some(RerouteLimit::default()),
             hash_rotation: 0,
             multicast: Multicast::default(),
+            redundancy: Redundancy::default(),
         }
     }
 
@@ -208,7 +214,7 @@ impl SwitchConfig {
         let backups = || hops().filter_map(|hop| hop.backup.as_ref());
         let hosts = self.prefixes.values().filter_map(|destination| match destination {
             Destination::Host(host) => Some(*host),
-            Destination::Switch(_) => None,
+            Destination::Switch(_) | Destination::Local => None,
         });
         let mut neighbours = (hosts.chain(self.adjacencies.values().copied()))
             .chain(self.tunnels.values().map(|hop| hop.neighbour))
@@ -216,6 +222,12 @@ impl SwitchConfig {
                 BierHop::Neighbour(id) | BierHop::Detour(id, _) => Some(*id),
                 BierHop::Tunnel(_) => None,
             }))
+            .chain(
+                self.redundancy
+                    .outbound
+                    .iter()
+                    .flat_map(|out| out.paths.map(|path| path.neighbour)),
+            )
             .chain(hops().map(|hop| hop.neighbour))
             .chain(backups().map(|backup| backup.neighbour));
         if let Some(stray) = neighbours.find(|id| id.index() >= self.neighbours.len()) {

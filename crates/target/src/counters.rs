@@ -1,9 +1,10 @@
 //! What a switch counts.
 
-use alloc::vec::Vec;
+use alloc::{collections::BTreeMap, vec::Vec};
 use core::fmt;
 
 use hitless_lfa::forward::Dropped;
+use hitless_p4protect::{PathCounters, wire::ConnectionId};
 
 macro_rules! drop_reasons {
     ($($(#[$doc:meta])* $variant:ident = $name:literal,)*) => {
@@ -59,6 +60,16 @@ drop_reasons! {
     NoReceivers = "no_receivers",
     /// It joins a group, and its port already has as many as it may.
     TooManyGroups = "too_many_groups",
+    /// It is addressed to the switch, and is no packet of a 1+1 connection from that peer.
+    UnknownConnection = "unknown_connection",
+    /// It is a copy whose pinned path is down at the first hop.
+    PathDown = "path_down",
+    /// The other copy came first.
+    SecondCopy = "second_copy",
+    /// Its sequence number is too old to judge, or one end has just restarted.
+    OutsideWindow = "outside_window",
+    /// It is from the one of two sensors that is standing by.
+    Standby = "standby",
 }
 
 impl fmt::Display for DropReason {
@@ -105,6 +116,8 @@ pub struct Counters {
     pub replicated: u64,
     /// The further passes that BIER packets would have taken through a switch chip.
     pub recirculations: u64,
+    /// The two paths of each 1+1 connection that ends here.
+    pub connections: BTreeMap<ConnectionId, [PathCounters; 2]>,
     dropped: [u64; REASONS.len()],
 }
 

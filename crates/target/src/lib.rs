@@ -22,6 +22,7 @@ mod address;
 mod config;
 mod counters;
 mod multicast;
+mod redundancy;
 mod target;
 
 pub use address::{Mac, is_routable, is_routable_group};
@@ -32,4 +33,5 @@ pub use config::{
 pub use counters::{Counters, DropReason, PortCounters};
 pub use ipnet::IpNet;
 pub use multicast::{BierHop, Ingress, Multicast, SubDomain};
+pub use redundancy::{Inbound, Outbound, PinnedPath, Redundancy, SensorPair};
 pub use target::{Event, Target, TargetError};

@@ -5,6 +5,7 @@ mod hosts;
 mod links;
 mod multicast;
 mod names;
+mod redundancy;
 mod table;
 mod traffic;
 
@@ -35,6 +36,8 @@ const KEYS: &[&str] = &[
     "host",
     "bier",
     "multicast",
+    "protect",
+    "failover",
     "traffic",
     "event",
 ];
@@ -64,11 +67,11 @@ fn parse(path: &Path, text: &str, topology: Option<Topology>) -> Result<Deployme
     })?;
     let root = Table::root(document.get_ref(), KEYS).map_err(locate)?;
     if let Some(topology) = topology {
-        return assemble(&root, path, topology).map_err(locate);
+        return assemble(&root, path, topology, locate).map_err(locate);
     }
     let (file, costs, merge) = topology_options(&root, path).map_err(locate)?;
     let loaded = read_topology(&file, costs, merge)?;
-    let mut deployment = assemble(&root, path, loaded.topology).map_err(locate)?;
+    let mut deployment = assemble(&root, path, loaded.topology, locate).map_err(locate)?;
     deployment.warnings.splice(..0, loaded.warnings);
     Ok(Deployment { topology_file: Some(file), ..deployment })
 }
@@ -85,7 +88,12 @@ fn topology_options(root: &Table<'_>, path: &Path) -> Result<(PathBuf, Costs, bo
     Ok((file, costs.unwrap_or_default(), merge.unwrap_or(false)))
 }
 
-fn assemble(root: &Table<'_>, path: &Path, topology: Topology) -> Result<Deployment, Fault> {
+fn assemble(
+    root: &Table<'_>,
+    path: &Path,
+    topology: Topology,
+    locate: impl Fn(Fault) -> InputError,
+) -> Result<Deployment, Fault> {
     let sizes = [
         ("nodes", topology.nodes().len(), Deployment::MAX_NODES),
         ("links", topology.links().len(), Deployment::MAX_LINKS),
@@ -109,6 +117,8 @@ fn assemble(root: &Table<'_>, path: &Path, topology: Topology) -> Result<Deploym
         timing: timing(root)?,
         links: links::models(root, &topology)?,
         groups: multicast::groups(root, &hosts, &bier)?,
+        sensors: redundancy::sensors(root, &hosts)?,
+        connections: Vec::new(),
         bier,
         hosts,
         hosts_at,
@@ -119,6 +129,9 @@ fn assemble(root: &Table<'_>, path: &Path, topology: Topology) -> Result<Deploym
         warnings: Vec::new(),
     };
     deployment.events = events::read(root, &deployment)?;
+    let (connections, warnings) = redundancy::connections(root, &deployment)?;
+    deployment.connections = connections;
+    deployment.warnings.extend(warnings.into_iter().map(|warning| locate(warning).to_string()));
     deployment.flows = traffic::read(root, &deployment)?;
     let has_tunnels =
         deployment.bier.domain.routers().count() < deployment.topology.routers().count();

@@ -51,12 +51,9 @@ fn unicast_ends(from: &Host, to_value: Value<'_>, deployment: &Deployment) -> Re
     if from.id == to.id {
         return Err(to_value.fault("a flow needs two different hosts"));
     }
-    let mut pairs =
-        from.addresses.iter().flat_map(|a| to.addresses.iter().map(|b| (a.addr(), b.addr())));
-    let (source, destination) =
-        pairs.find(|(a, b)| a.is_ipv4() == b.is_ipv4()).ok_or_else(|| {
-            to_value.fault(format!("{:?} and {:?} share no IP version", from.name, to.name))
-        })?;
+    let (source, destination) = from.address_pairs(to).next().ok_or_else(|| {
+        to_value.fault(format!("{:?} and {:?} share no IP version", from.name, to.name))
+    })?;
     Ok((source, destination, vec![to.id], BTreeSet::new()))
 }
 

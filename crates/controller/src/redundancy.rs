@@ -1,0 +1,73 @@
+//! Pins the two copies of each 1+1 connection to their paths, and places the sensor pairs.
+
+use hitless_deployment::Deployment;
+use hitless_lfa::TunnelId;
+use hitless_p4protect::{Tunnel, wire::ConnectionId};
+use hitless_target::{Destination, Inbound, Outbound, PinnedPath, SwitchConfig, TunnelHop};
+use hitless_topology::Path;
+
+/// Plans take their tunnel ids from below this, and pinned paths from here on.
+pub(crate) const FIRST_PINNED: u32 = TunnelId::COUNT - (1 << 12);
+
+/// `configs` is indexed by node.
+pub(crate) fn add_to(configs: &mut [SwitchConfig], deployment: &Deployment) {
+    for (number, connection) in (0..).zip(deployment.connections()) {
+        let (from, to) = (deployment.host(connection.from), deployment.host(connection.to));
+        let mut gateways =
+            from.gateways().flat_map(|a| to.gateways().map(move |b| (a.addr(), b.addr())));
+        let (ingress, egress) =
+            gateways.find(|(a, b)| a.is_ipv4() == b.is_ipv4()).expect("the hosts share a version");
+        let id = ConnectionId::new(number).expect("a deployment has few connections");
+        let tunnel = Tunnel { connection: id, ingress, egress, carrier: connection.carrier };
+        let pair = &connection.paths;
+        let paths = [(0, &pair.primary), (1, &pair.backup)]
+            .map(|(place, path)| pin(configs, deployment, path, 2 * number + place));
+        configs[from.at.index()].redundancy.outbound.push(Outbound {
+            rules: connection.rules.clone(),
+            tunnel,
+            paths,
+        });
+
+        let last =
+            deployment.topology().adjacency(*pair.primary.hops.last().expect("the path has a hop"));
+        let first_port = deployment.link_port(to.at, last.last_link);
+        let end = &mut configs[to.at.index()];
+        end.prefixes.insert(egress.into(), Destination::Local);
+        end.redundancy.inbound.insert(
+            id,
+            Inbound {
+                tunnel,
+                skew: connection.skew,
+                window_words: connection.window_words,
+                first_port,
+            },
+        );
+    }
+    for sensors in deployment.sensors() {
+        configs[deployment.host(sensors.to).at.index()]
+            .redundancy
+            .sensors
+            .push(sensors.pair.clone());
+    }
+}
+
+fn pin(
+    configs: &mut [SwitchConfig],
+    deployment: &Deployment,
+    path: &Path,
+    number: u32,
+) -> PinnedPath {
+    let id = TunnelId::new(FIRST_PINNED + number).expect("a deployment has few connections");
+    let hop = |index: usize| deployment.topology().adjacency(path.hops[index]);
+    for index in 1..path.hops.len() {
+        let entry = TunnelHop {
+            neighbour: deployment.hop_neighbour(hop(index)),
+            is_last: index + 1 == path.hops.len(),
+        };
+        configs[hop(index).from.index()].tunnels.insert(id, entry);
+    }
+    PinnedPath {
+        neighbour: deployment.hop_neighbour(hop(0)),
+        label: (path.hops.len() > 1).then_some(id),
+    }
+}
