@@ -128,6 +128,7 @@ impl Changeover {
                 }
                 Step::OtherUnicast => {
                     new.routes.clone_from(&wanted.routes);
+                    new.redundancy.clone_from(&wanted.redundancy);
                 }
                 Step::AwaitBier | Step::OtherBier => new.multicast.clone_from(&wanted.multicast),
             }

@@ -85,7 +85,7 @@ pub(crate) fn renumbered_configs(
             configs[node.index()].tunnels.insert(shifted(tunnel.id()), entry);
         }
     }
-    redundancy::add_to(&mut configs, deployment);
+    redundancy::add_to(&mut configs, deployment, plan.topology());
     configs
 }
 

@@ -4,13 +4,13 @@ use hitless_deployment::Deployment;
 use hitless_lfa::TunnelId;
 use hitless_p4protect::{Tunnel, wire::ConnectionId};
 use hitless_target::{Destination, Inbound, Outbound, PinnedPath, SwitchConfig, TunnelHop};
-use hitless_topology::Path;
+use hitless_topology::{AdjacencyId, Path, Topology};
 
 /// Plans take their tunnel ids from below this, and pinned paths from here on.
 pub(crate) const FIRST_PINNED: u32 = TunnelId::COUNT - (1 << 12);
 
-/// `configs` is indexed by node.
-pub(crate) fn add_to(configs: &mut [SwitchConfig], deployment: &Deployment) {
+/// `configs` is indexed by node, and `working` is the topology without what is down.
+pub(crate) fn add_to(configs: &mut [SwitchConfig], deployment: &Deployment, working: &Topology) {
     for (number, connection) in (0..).zip(deployment.connections()) {
         let (from, to) = (deployment.host(connection.from), deployment.host(connection.to));
         let mut gateways =
@@ -20,13 +20,15 @@ pub(crate) fn add_to(configs: &mut [SwitchConfig], deployment: &Deployment) {
         let id = ConnectionId::new(number).expect("a deployment has few connections");
         let tunnel = Tunnel { connection: id, ingress, egress, carrier: connection.carrier };
         let pair = &connection.paths;
+        let is_up = |id: &AdjacencyId| {
+            working.outgoing(working.adjacency(*id).from).iter().any(|hop| hop.id == *id)
+        };
+        // With both paths down the packets follow the routes. The connection stays, to keep its numbers.
+        let has_path = [&pair.primary, &pair.backup].iter().any(|path| path.hops.iter().all(is_up));
+        let rules = if has_path { connection.rules.clone() } else { Vec::new() };
         let paths = [(0, &pair.primary), (1, &pair.backup)]
             .map(|(place, path)| pin(configs, deployment, path, 2 * number + place));
-        configs[from.at.index()].redundancy.outbound.push(Outbound {
-            rules: connection.rules.clone(),
-            tunnel,
-            paths,
-        });
+        configs[from.at.index()].redundancy.outbound.push(Outbound { rules, tunnel, paths });
 
         let last =
             deployment.topology().adjacency(*pair.primary.hops.last().expect("the path has a hop"));

@@ -62,6 +62,23 @@ fn no_failure_of_one_path_loses_a_packet() {
 }
 
 #[test]
+fn with_both_paths_down_the_packets_follow_the_routes_until_one_is_back() {
+    let events = "event = [{ at = '100ms', link_down = 0 }, { at = '200ms', link_down = 2 }, \
+                  { at = '500ms', link_up = 0 }, { at = '800ms', link_down = 4 }]";
+    let rest = format!("{events}\n{PROTECT}{}", traffic("x", "y", 1, 1, SECOND));
+    let outcome = run(&deployment(&format!("{SQUARE}a,c,9\n"), 4, &rest));
+    let flow = &outcome.flows[0];
+    assert!(
+        (86..92).contains(&flow.lost)
+            && flow.outage == flow.lost * 1_000_000
+            && flow.duplicates == 0,
+        "{}",
+        flow.lost
+    );
+    assert!(outcome.switches[2].connections.values().next().unwrap()[0].received > 500);
+}
+
+#[test]
 fn only_the_flow_in_the_rule_is_protected() {
     let flows = [
         traffic("x", "y", 1, 1, SECOND),
