@@ -33,6 +33,7 @@ mod bits;
 pub mod cluster;
 mod domain;
 mod forward;
+mod group;
 #[cfg(feature = "membership")]
 pub mod membership;
 mod sets;
@@ -45,6 +46,7 @@ pub use bift::{Bift, Entry, NextHop};
 pub use bits::{BfrId, BitLength, BitString};
 pub use domain::{Domain, Hop, Protection};
 pub use forward::{Conditions, Forwarded, Replica};
+pub use group::is_routable_group;
 pub use sets::{Routes, bit_strings, tables};
 pub use underlay::{Alternate, ShortestPaths, Underlay};
 #[cfg(feature = "learn")]

@@ -19,20 +19,17 @@ pub fn plan(
 ) -> Result<Plan, PlanError> {
     let topology = deployment.topology().without(is_down);
     let route = if deployment.reroute().ecmp { Routing::equal_cost } else { Routing::shortest };
-    let bier = deployment.bier();
-    let needs_alternates =
-        bier.protection == Protection::Alternates && !deployment.groups().is_empty();
-    Plan::new(
-        route(&topology)?,
-        if needs_alternates { bier.alternates } else { deployment.reroute().variant },
-    )
+    let variant = match deployment.bier_protection() {
+        Protection::Alternates => deployment.bier().alternates,
+        _ => deployment.reroute().variant,
+    };
+    Plan::new(route(&topology)?, variant)
 }
 
 /// Whether the plan's backups are there for BIER's sake alone.
 fn is_for_bier_only(deployment: &Deployment) -> bool {
     deployment.reroute().variant == Variant::NONE
-        && deployment.bier().protection == Protection::Alternates
-        && !deployment.groups().is_empty()
+        && deployment.bier_protection() == Protection::Alternates
 }
 
 /// The configurations that carry out a plan for the deployment's topology, indexed by node.

@@ -161,7 +161,7 @@ impl<'a> Controller<'a> {
                 self.drained = None;
                 self.timers.retain(|_, timer| *timer != Timer::StartBier);
             }
-            if self.timers.values().any(|&timer| timer == Timer::StartBier) {
+            if self.is_set(Timer::StartBier) {
                 break;
             }
             let Some(changeover) = &mut self.changeover else { break };
@@ -218,7 +218,7 @@ impl<'a> Controller<'a> {
         self.overlay.add_to(&mut config);
         self.generation += 1;
         target.apply(self.generation, &config)?;
-        if !self.timers.values().any(|&timer| timer == Timer::AskAgain) {
+        if !self.is_set(Timer::AskAgain) {
             self.set_timer(
                 Timer::AskAgain,
                 self.deployment.timing().update + CONFIRM_MARGIN,
@@ -226,6 +226,10 @@ impl<'a> Controller<'a> {
             );
         }
         Ok(true)
+    }
+
+    fn is_set(&self, timer: Timer) -> bool {
+        self.timers.values().any(|&other| other == timer)
     }
 
     fn set_timer(&mut self, timer: Timer, delay: u64, target: &mut impl Target) {

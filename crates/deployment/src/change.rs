@@ -41,12 +41,10 @@ impl Change {
     pub fn describe(self, deployment: &Deployment) -> String {
         let topology = &deployment.topology;
         let name = |node| &topology.node(node).name;
-        let ends =
-            |link| format!("{} – {}", name(topology.link(link).from), name(topology.link(link).to));
         match self {
-            Self::LinkDown(link) => format!("link {} goes down", ends(link)),
-            Self::LinkSilent(link) => format!("link {} falls silent", ends(link)),
-            Self::LinkUp(link) => format!("link {} comes up", ends(link)),
+            Self::LinkDown(link) => format!("{} goes down", deployment.link_name(link)),
+            Self::LinkSilent(link) => format!("{} falls silent", deployment.link_name(link)),
+            Self::LinkUp(link) => format!("{} comes up", deployment.link_name(link)),
             Self::NodeDown(node) => format!("node {} goes down", name(node)),
             Self::NodeUp(node) => format!("node {} comes up", name(node)),
             Self::Join(host, group) => format!("{} joins {group}", deployment.host(host).name),

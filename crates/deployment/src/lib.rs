@@ -22,6 +22,7 @@ mod model;
 mod multicast;
 mod read;
 mod redundancy;
+mod variant;
 mod wiring;
 
 pub use change::{Change, Scheduled};
@@ -29,4 +30,5 @@ pub use costs::{Costs, read_topology};
 pub use model::{Deployment, Flow, Host, HostId, LinkModel, Reroute, Timing};
 pub use multicast::{BIER_REROUTES, Bier, Group, Learning, bier_protection};
 pub use redundancy::{Connection, Sensors};
+pub use variant::parse_variant;
 pub use wiring::{Attachment, Peer};

@@ -124,7 +124,18 @@ impl Deployment {
         flows.chain(self.events.iter().map(|event| event.at)).max().unwrap_or(0)
     }
 
-    fn bier_protection(&self) -> Protection {
+    /// A link in words, such as `link a – b`.
+    pub fn link_name(&self, id: LinkId) -> String {
+        let link = self.topology.link(id);
+        format!(
+            "link {} – {}",
+            self.topology.node(link.from).name,
+            self.topology.node(link.to).name
+        )
+    }
+
+    /// The fast reroute that multicast has: none if there are no groups.
+    pub fn bier_protection(&self) -> Protection {
         if self.groups.is_empty() { Protection::None } else { self.bier.protection }
     }
 

@@ -39,6 +39,17 @@ fn parse(text: &str) -> Result<Deployment, String> {
         .map_err(|error| error.to_string())
 }
 
+/// Each case replaces a good text in the sample with a bad one, and gives the line and the cause.
+fn assert_faults(sample: &str, cases: &[(&str, &str, usize, &str)]) {
+    for (good, bad, line, cause) in cases {
+        let error = parse(&sample.replacen(good, bad, 1)).unwrap_err();
+        assert!(
+            error.starts_with(&format!("site.toml:{line}: ")) && error.contains(cause),
+            "{bad}: {error}"
+        );
+    }
+}
+
 #[test]
 fn the_sample_means_what_it_says() {
     let deployment = parse(SAMPLE).unwrap();
@@ -104,13 +115,7 @@ fn a_fault_is_named_with_its_line() {
         ("[\"london\", \"paris\"]\n", "3", 25, "from 0 to 2, found 3"),
         ("\"paris\"]\n", "\"par", 25, "not valid TOML"),
     ];
-    for (good, bad, line, cause) in cases {
-        let error = parse(&SAMPLE.replacen(good, bad, 1)).unwrap_err();
-        assert!(
-            error.starts_with(&format!("site.toml:{line}: ")) && error.contains(cause),
-            "{bad}: {error}"
-        );
-    }
+    assert_faults(SAMPLE, &cases);
 }
 
 const GROUPS: &str = r#"host = [
@@ -154,13 +159,7 @@ fn a_fault_in_a_group_is_named_with_its_line() {
         ("[\"phone\", \"239.1.1.1", "[\"phone\", \"239.1.1.2", 8, "no [[multicast]] table"),
         ("[\"phone\",", "[\"screen\",", 8, "neither join nor leave"),
     ];
-    for (good, bad, line, cause) in cases {
-        let error = parse(&GROUPS.replacen(good, bad, 1)).unwrap_err();
-        assert!(
-            error.starts_with(&format!("site.toml:{line}: ")) && error.contains(cause),
-            "{bad}: {error}"
-        );
-    }
+    assert_faults(GROUPS, &cases);
 }
 
 #[test]

@@ -28,8 +28,7 @@ impl fmt::Display for Nanoseconds {
 pub fn losses(deployment: &Deployment, outcome: &Outcome) -> Vec<(String, String, u64)> {
     let topology = deployment.topology();
     let name = |node| &topology.node(node).name;
-    let links =
-        topology.links().iter().map(|link| format!("link {} – {}", name(link.from), name(link.to)));
+    let links = topology.link_ids().map(|link| deployment.link_name(link));
     let cables =
         links.chain(deployment.hosts().iter().map(|host| format!("link to host {}", host.name)));
     let mut found = Vec::new();

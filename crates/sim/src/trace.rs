@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use hitless_deployment::{Attachment, Deployment, HostId, Peer};
 use hitless_switch::Switch;
 use hitless_target::{ConfigError, SwitchConfig};
-use hitless_topology::{AdjacencyId, Failure, NodeId};
+use hitless_topology::{AdjacencyId, Failure};
 
 /// Where a frame and its copies went.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -37,11 +37,6 @@ impl<'a> Tracer<'a> {
                 .map(|config| Switch::new(config).map(Switch::at_first_start))
                 .collect::<Result<_, _>>()?,
         })
-    }
-
-    /// One of the switches, for its counters.
-    pub fn switch(&self, node: NodeId) -> &Switch {
-        &self.switches[node.index()]
     }
 
     /// Sends a frame from a host while something is down.

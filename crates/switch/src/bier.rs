@@ -93,12 +93,13 @@ impl<O: Output> Pipeline<'_, '_, O> {
         };
         let has_members = self.members.deliver(state, &packet, content, Some(port), self.egress);
         let first_bits = &state.bier.first_bits[&channel];
+        let entropy = packet.flow_hash() % (1 << ENTROPY_BITS);
         for (bift_id, bits) in first_bits {
             let header = Repr {
                 bift_id: *bift_id,
                 traffic_class: 0,
                 ttl: FIRST_TTL,
-                entropy: packet.flow_hash() % (1 << ENTROPY_BITS),
+                entropy,
                 oam: 0,
                 dscp: packet.dscp(),
                 protocol,

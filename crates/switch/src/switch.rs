@@ -4,13 +4,13 @@ use core::net::IpAddr;
 
 use etherparse::{EtherType, Ethernet2HeaderSlice};
 use hitless_bier::{
+    is_routable_group,
     membership::is_membership_packet,
     wire::{ETHER_TYPE as BIER, Encapsulation},
 };
 use hitless_lfa::wire;
 use hitless_target::{
     ConfigError, Counters, DropReason, Mac, NeighbourId, Port, PortId, Role, SwitchConfig,
-    is_routable_group,
 };
 
 use crate::{

@@ -44,14 +44,6 @@ impl Mac {
     }
 }
 
-/// Whether this is a multicast group that reaches beyond one link.
-pub fn is_routable_group(address: IpAddr) -> bool {
-    match address {
-        IpAddr::V4(a) => a.is_multicast() && a.octets()[..3] != [224, 0, 0],
-        IpAddr::V6(a) => a.is_multicast() && a.octets()[1] & 0xf > 2,
-    }
-}
-
 /// Whether a unicast packet from or to this address may leave its link (RFC 1812, 3927 and 4291).
 #[inline]
 pub fn is_routable(address: IpAddr) -> bool {

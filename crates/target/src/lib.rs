@@ -25,7 +25,7 @@ mod multicast;
 mod redundancy;
 mod target;
 
-pub use address::{Mac, is_routable, is_routable_group};
+pub use address::{Mac, is_routable};
 pub use config::{
     Backup, ConfigError, Destination, Neighbour, NeighbourId, NextHop, Port, PortId, Role,
     SwitchConfig, TunnelHop,

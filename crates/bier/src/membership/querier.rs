@@ -9,6 +9,7 @@ use super::{
     mld,
     timers::{OTHER_QUERIER_INTERVAL, QUERY_INTERVAL, ROBUSTNESS, STARTUP_QUERY_INTERVAL},
 };
+use crate::is_routable_group;
 
 /// The router side of IGMP and MLD on one edge port.
 ///
@@ -78,7 +79,7 @@ impl Querier {
         let mut result = Ok(());
         match message {
             Message::Report(records) => {
-                for record in records.iter().filter(|record| is_routable(record.group)) {
+                for record in records.iter().filter(|record| is_routable_group(record.group)) {
                     result = result.and(self.listeners.apply(now, record, role.is_querier, out));
                 }
             }
@@ -170,14 +171,5 @@ impl Role {
             IpAddr::V6(from) => mld::query(from, query),
         };
         out(Action::Send { destination, ip_packet: &ip_packet });
-    }
-}
-
-/// Whether a multicast group's scope is wider than the link.
-fn is_routable(group: IpAddr) -> bool {
-    const LINK_LOCAL_SCOPE: u8 = 2;
-    match group {
-        IpAddr::V4(group) => !matches!(group.octets(), [224, 0, 0, _]),
-        IpAddr::V6(group) => group.octets()[1] & 0xf > LINK_LOCAL_SCOPE,
     }
 }

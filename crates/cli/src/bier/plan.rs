@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use hitless_bier::{Bift, BitLength, BitString, Domain, Entry, Hop, Protection, tables};
 use hitless_controller::bier_routes;
-use hitless_deployment::{BIER_REROUTES, bier_protection};
+use hitless_deployment::{BIER_REROUTES, bier_protection, parse_variant};
 use hitless_lfa::{Plan, Segment, Variant};
 use hitless_topology::{NodeId, Topology};
 use serde::Serialize;
@@ -14,8 +14,8 @@ use serde_json::{Value, json};
 use crate::{
     error::Error,
     lfa::{
-        Planning, parse_variant,
-        plan::{describe_segments, hop_name, segment_as_json, tunnel_as_json, with_hop},
+        Planning,
+        plan::{describe_segments, hop_name, segment_as_json, tunnels_as_json, with_hop},
     },
     output::{Printer, Streamed},
     topology::{self, find_router},
@@ -105,11 +105,7 @@ impl Arguments {
                 bits: self.bits.bits(),
                 ids: topology.node_ids().map(|node| domain.id(node).map(|id| id.get())).collect(),
                 tables: Streamed(|| all().map(|table| table.as_json(topology))),
-                tunnels: plan
-                    .tunnels()
-                    .iter()
-                    .map(|tunnel| tunnel_as_json(topology, tunnel))
-                    .collect(),
+                tunnels: tunnels_as_json(plan),
             })?);
         }
         printer.table(&[">id", "router", ">set", ">bit"], || {

@@ -7,8 +7,9 @@ pub(crate) mod plan;
 use std::path::Path;
 
 use clap::{Args, Subcommand};
+use hitless_deployment::parse_variant;
 use hitless_lfa::{Plan, Protects, RerouteLimit, Routing, Variant};
-use hitless_topology::{Topology, input::did_you_mean};
+use hitless_topology::Topology;
 
 use crate::{error::Error, output::Printer, topology::Reading};
 
@@ -56,11 +57,6 @@ impl Planning {
             .and_then(|routing| Plan::new(routing, variant))
             .map_err(|e| Error::in_file(file, e))
     }
-}
-
-pub(crate) fn parse_variant(name: &str) -> Result<Variant, String> {
-    let hint = || did_you_mean(name, Variant::names().iter().map(String::as_str));
-    name.parse().map_err(|error| format!("{error}{}", hint()))
 }
 
 fn level_name(level: Protects) -> &'static str {

@@ -52,11 +52,7 @@ impl Arguments {
                 topology: topology::as_json(topology),
                 variant: self.variant.to_string(),
                 routes: Streamed(|| pairs().map(|pair| route_as_json(plan, pair))),
-                tunnels: plan
-                    .tunnels()
-                    .iter()
-                    .map(|tunnel| tunnel_as_json(topology, tunnel))
-                    .collect(),
+                tunnels: tunnels_as_json(plan),
             })?);
         }
         let titles = ["router", "destination", "next hop", "backup", "protects", "via", "then"];
@@ -191,7 +187,11 @@ fn backup_as_json(topology: &Topology, backup: &Backup) -> Value {
     object
 }
 
-pub(crate) fn tunnel_as_json(topology: &Topology, tunnel: &Tunnel) -> Value {
+pub(crate) fn tunnels_as_json(plan: &Plan) -> Value {
+    plan.tunnels().iter().map(|tunnel| tunnel_as_json(plan.topology(), tunnel)).collect()
+}
+
+fn tunnel_as_json(topology: &Topology, tunnel: &Tunnel) -> Value {
     let hops =
         tunnel.hops().map(|(node, hop)| with_hop(json!({ "node": node.get() }), topology, hop));
     json!({ "id": tunnel.id().get(), "end": tunnel.end().get(), "hops": hops.collect::<Value>() })

@@ -15,12 +15,12 @@ use hitless_bier::Protection;
 use hitless_lfa::{RerouteLimit, Variant};
 use hitless_topology::{
     Topology,
-    input::{InputError, did_you_mean, line_at, read_text},
+    input::{InputError, line_at, read_text},
 };
 use toml::de::DeTable;
 
 use self::table::{Fault, Table};
-use crate::{Costs, Deployment, Reroute, Timing, read_topology};
+use crate::{Costs, Deployment, Reroute, Timing, parse_variant, read_topology};
 
 const MAX_BYTES: usize = 4 << 20;
 
@@ -150,13 +150,8 @@ fn reroute(root: &Table<'_>) -> Result<Reroute, Fault> {
     let Some(table) = root.table("reroute", &["variant", "ecmp", "reroute_limit"])? else {
         return Ok(Reroute { variant: Variant::NONE, ecmp: false });
     };
-    let variant = table.optional("variant", |value| {
-        let name = value.text()?;
-        name.parse::<Variant>().map_err(|error| {
-            let hint = did_you_mean(name, Variant::names().iter().map(String::as_str));
-            value.fault(format!("{error}{hint}"))
-        })
-    })?;
+    let variant = table
+        .optional("variant", |value| parse_variant(value.text()?).map_err(|e| value.fault(e)))?;
     let mut variant = variant.unwrap_or_default();
     if let Some(value) = table.get("reroute_limit") {
         if variant.loop_detection.is_none() {

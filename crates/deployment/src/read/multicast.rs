@@ -2,9 +2,8 @@
 
 use std::{collections::BTreeSet, net::IpAddr};
 
-use hitless_bier::{BitLength, Domain, Protection, wire::Encapsulation};
+use hitless_bier::{BitLength, Domain, Protection, is_routable_group, wire::Encapsulation};
 use hitless_lfa::{Protects, Variant};
-use hitless_target::is_routable_group;
 use hitless_topology::Topology;
 
 use super::{

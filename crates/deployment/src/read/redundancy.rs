@@ -91,9 +91,7 @@ fn limited(tables: Vec<Table<'_>>) -> Result<Vec<Table<'_>>, Fault> {
 fn shared_parts(paths: &DisjointPair, deployment: &Deployment) -> Option<String> {
     let topology = &deployment.topology;
     let name = |node| &topology.node(node).name;
-    let links = paths.shared_links.iter().map(|&id| {
-        format!("link {} – {}", name(topology.link(id).from), name(topology.link(id).to))
-    });
+    let links = paths.shared_links.iter().map(|&link| deployment.link_name(link));
     let shared: Vec<_> = links
         .chain(paths.shared_nodes.iter().map(|&node| format!("node {}", name(node))))
         .collect();
