@@ -95,7 +95,7 @@ impl Envelope {
     }
 
     fn new<E: Event>(sender: Address, event: &E, class: Class) -> Self {
-        let payload = postcard::to_extend(event, Vec::with_capacity(128))
+        let payload = postcard::to_io(event, Vec::with_capacity(128))
             .unwrap_or_else(|error| panic!("postcard cannot encode {}: {error}", E::NAME));
         Self { topic: Topic::of::<E>(event.subject()), version: E::VERSION, sender, class, payload }
     }

@@ -14,6 +14,9 @@ use crate::{
 
 /// So many events are delivered before timers and other runtimes get a turn.
 const BURST: usize = 256;
+/// Once mail has drawn so much in answers, they are sent on. The other runtime then works on them
+/// while this one reads the rest, instead of each waiting for the other.
+const ANSWER_BYTES: usize = 192 << 10;
 
 #[derive(Debug)]
 pub(crate) struct Kernel {
@@ -42,21 +45,31 @@ impl Kernel {
     pub(crate) fn step(&mut self, now: u64, mail: &mut Mail) -> bool {
         self.commons.now = now;
         self.update_life_cycles();
-        for _ in 0..BURST {
-            // What is already inside goes first, so that input waits and answers are not dropped.
-            let next = self.commons.queue.pop().map(Some);
-            match next.or_else(|| mail.queue.pop().map(|envelope| self.admit(envelope))) {
-                Some(Some(envelope)) => self.deliver(envelope),
-                Some(None) => {}
-                None => break,
-            }
-        }
+        self.deliver_burst(mail);
         self.call_timers(mem::take(&mut mail.woken));
         self.update_life_cycles();
         self.commons.counters.dropped += self.commons.queue.take_dropped();
         self.commons.counters.dropped += mail.queue.take_dropped();
         let needs_flush = self.slots.iter().any(|slot| slot.needs_flush && slot.is_running());
         needs_flush || !self.commons.queue.is_empty() || !mail.queue.is_empty()
+    }
+
+    fn deliver_burst(&mut self, mail: &mut Mail) {
+        // What the modules have published since the first piece of mail.
+        let mut answer_bytes = None;
+        for _ in 0..BURST {
+            // What is already inside goes first, so that input waits and answers are not dropped.
+            if let Some(envelope) = self.commons.queue.pop() {
+                answer_bytes = answer_bytes.map(|bytes| bytes + envelope.payload.len());
+                self.deliver(envelope);
+            } else if *answer_bytes.get_or_insert(0) < ANSWER_BYTES
+                && let Some(envelope) = mail.queue.pop()
+            {
+                self.admit(envelope).into_iter().for_each(|envelope| self.deliver(envelope));
+            } else {
+                break;
+            }
+        }
     }
 
     fn admit(&mut self, envelope: Envelope) -> Option<Envelope> {

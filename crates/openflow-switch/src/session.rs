@@ -8,7 +8,7 @@ use std::{
 use hitless_bus::{Attached, Context, SwitchId};
 use hitless_openflow::{
     Action, Envelope, Flow, FlowMod, Instructions, Mac, Match, Message, Port, PortStatus, Refusal,
-    events::{Class, PacketsIn, PortChanged},
+    events::{PortChanged, Sorter},
     layout::{Owner, priority, table},
 };
 
@@ -73,7 +73,7 @@ impl Switch {
         known: &mut Knowledge,
         context: &mut Context,
     ) -> io::Result<()> {
-        let mut batches = BTreeMap::new();
+        let mut sorter = Sorter::default();
         let (mut answered, mut escalated, mut malformed) = (0, 0, 0);
         let outcome = loop {
             let envelope = match Envelope::take(stream) {
@@ -89,9 +89,7 @@ impl Switch {
                     if known.chosen.needs_hosts() && self.answer(&packet, known, context).is_some()
                     {
                         answered += 1;
-                    } else if let Some(class) = Class::of(packet.frame) {
-                        let empty = || PacketsIn::new(self.id, class);
-                        batches.entry(class).or_insert_with(empty).push(envelope);
+                    } else if sorter.push(&packet) {
                         escalated += 1;
                     } else {
                         malformed += 1;
@@ -105,7 +103,7 @@ impl Switch {
                 Err(_) => malformed += 1,
             }
         };
-        batches.values().for_each(|batch| context.publish(batch));
+        sorter.into_batches(self.id).for_each(|batch| context.publish(&batch));
         context.count("packets answered locally", answered);
         context.count("packets sent to the bus", escalated);
         context.count("malformed or unknown messages", malformed);

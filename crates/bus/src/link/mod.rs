@@ -3,6 +3,7 @@
 //! Events and state travel as samples, which a full link drops. So each runtime also asks each
 //! other one, at once and then twice a second, for the state that is newer than its last answer.
 
+mod pieces;
 mod receiving;
 mod sending;
 mod session;
@@ -10,7 +11,7 @@ mod wire;
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    mem,
+    hint, mem,
     sync::{Arc, Mutex},
     thread::{self, JoinHandle},
     time::{Duration, Instant},
@@ -80,6 +81,7 @@ pub(crate) struct Link {
 impl Link {
     pub(crate) fn open(kernel: &mut Kernel, network: &Network) -> Result<Self, NetworkError> {
         let session = session::open(network)?;
+        keep_freed_memory();
         let wanted = kernel.slots.iter().flat_map(|slot| slot.manifest.subscriptions.clone());
         let shared = Arc::new(Shared {
             id: kernel.id,
@@ -204,6 +206,12 @@ impl Link {
             _ = sender.join();
         }
     }
+}
+
+/// glibc returns free memory to the system beyond twice the largest block that was ever freed, and
+/// each burst would have to fault it in again. Freeing one untouched block raises that threshold.
+fn keep_freed_memory() {
+    drop(hint::black_box(Vec::<u8>::with_capacity(2 << 20)));
 }
 
 impl Drop for Link {

@@ -89,7 +89,7 @@ impl Receiver {
         // A subscription's own name is static, so each event's copy of it is free.
         topic.name = shared.wanted[self.index].name.clone().unwrap_or(topic.name);
         let (mut events, mut count, mut is_forged) = (Queue::default(), 0, false);
-        let header = wire::read_batch(&topic, &sample.payload().to_bytes(), |envelope| {
+        let header = wire::read_batch(&topic, sample.payload(), |envelope| {
             is_forged = envelope.sender.runtime == shared.id;
             count += 1;
             events.push(envelope);

@@ -26,8 +26,8 @@ use crate::{
     queue::Queue,
 };
 
-/// A burst is sent when it reaches this size, which fits one of Zenoh's frames.
-const BURST_BYTES: usize = 48 << 10;
+/// A burst is sent when it reaches this size, which is half of what Zenoh queues for a link.
+const BURST_BYTES: usize = 256 << 10;
 
 /// What the runtime wants done besides sending events.
 #[derive(Debug, Default)]
@@ -48,7 +48,7 @@ pub(super) struct Sender {
 
 struct Batch {
     topic: Topic,
-    bytes: Vec<u8>,
+    bytes: wire::Batch,
     events: u64,
 }
 
@@ -114,7 +114,7 @@ impl Sender {
             let batches = self.gather(queue);
             let last = batches.len() - 1;
             for (index, Batch { topic, bytes, events }) in batches.into_iter().enumerate() {
-                let put = (self.session.put(format!("{EVENTS}{topic}"), bytes))
+                let put = (self.session.put(format!("{EVENTS}{topic}"), bytes.finish()))
                     .allowed_destination(Locality::Remote)
                     .congestion_control(CongestionControl::Drop)
                     .express(index == last);
@@ -139,15 +139,14 @@ impl Sender {
             let known = batches.iter().rposition(|batch| batch.topic == envelope.topic);
             let index = known.unwrap_or_else(|| {
                 let earlier = self.sent.get(&envelope.topic).copied().unwrap_or(0);
-                let bytes = wire::start_batch(&Header { runtime: self.shared.id, earlier });
+                let bytes = wire::Batch::new(&Header { runtime: self.shared.id, earlier });
                 batches.push(Batch { topic: envelope.topic.clone(), bytes, events: 0 });
                 batches.len() - 1
             });
             let batch = &mut batches[index];
-            let before = batch.bytes.len();
-            wire::add_to_batch(&mut batch.bytes, &envelope);
+            size += envelope.size();
+            batch.bytes.add(envelope);
             batch.events += 1;
-            size += batch.bytes.len() - before;
         }
         batches
     }

@@ -14,6 +14,8 @@ const RETRY_MS: u32 = 100;
 const HANDSHAKE_MS: u32 = 2000;
 /// How long a full link holds up the sending thread before events for it are dropped.
 const CONGESTION_US: u32 = 100_000;
+/// Each link's pool of frames. It holds whole bursts, since Zenoh allocates and clears any others.
+const RECEIVE_BYTES: usize = 1 << 20;
 const MAX_PEM_BYTES: u64 = 1 << 20;
 
 pub(super) fn open(network: &Network) -> Result<Session, NetworkError> {
@@ -68,7 +70,10 @@ fn settings(network: &Network) -> Value {
             "link": {
                 "protocols": [protocol],
                 "tls": tls,
-                "rx": { "max_message_size": STATE_BYTES + (1 << 20) },
+                "rx": {
+                    "buffer_size": RECEIVE_BYTES,
+                    "max_message_size": STATE_BYTES + (1 << 20),
+                },
                 "tx": {
                     "lease": LEASE_MS,
                     "keep_alive": 6,

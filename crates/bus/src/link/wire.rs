@@ -6,10 +6,12 @@
 //! hitless/state/RUNTIME        a query with a Request, answered by a Page
 //! ```
 
-use std::fmt::Write;
+use std::{fmt::Write as _, io::Write as _};
 
 use serde::{Deserialize, Serialize};
+use zenoh::bytes::{ZBytes, ZBytesWriter};
 
+use super::pieces::Pieces;
 use crate::{
     Peer, Subject, Subscription, Topic,
     event::{Address, Class, Envelope, decode_exactly},
@@ -20,6 +22,8 @@ pub(super) const EVENTS: &str = "hitless/event/";
 pub(super) const ALIVE: &str = "hitless/alive/";
 /// The version of [`Header`] and [`Item`].
 const FORMAT: u8 = 1;
+/// From this size on, handing an event's buffer to Zenoh is cheaper than copying it.
+const LARGE: usize = 1024;
 
 #[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Header {
@@ -56,45 +60,51 @@ pub(super) struct Page {
     pub(super) has_more: bool,
 }
 
-pub(super) fn append(bytes: &mut Vec<u8>, value: &impl Serialize) {
-    postcard::to_io(value, bytes).expect("these types encode, and a vector has room");
-}
-
 pub(super) fn encode(value: &impl Serialize) -> Vec<u8> {
-    let mut bytes = vec![];
-    append(&mut bytes, value);
-    bytes
+    postcard::to_stdvec(value).expect("these types encode")
 }
 
-pub(super) fn start_batch(header: &Header) -> Vec<u8> {
-    encode(&(FORMAT, header))
-}
+/// The payload of a sample, while events are added to it.
+pub(super) struct Batch(ZBytesWriter);
 
-pub(super) fn add_to_batch(batch: &mut Vec<u8>, envelope: &Envelope) {
-    let Envelope { version, class, sender, ref payload, .. } = *envelope;
-    append(batch, &Item { version, slot: sender.slot, class, length: payload.len() });
-    batch.extend_from_slice(payload);
+impl Batch {
+    const HAS_ROOM: &str = "these types encode, and the writer grows";
+
+    pub(super) fn new(header: &Header) -> Self {
+        Self(postcard::to_io(&(FORMAT, header), ZBytes::writer()).expect(Self::HAS_ROOM))
+    }
+
+    pub(super) fn add(&mut self, Envelope { version, class, sender, payload, .. }: Envelope) {
+        let item = Item { version, slot: sender.slot, class, length: payload.len() };
+        postcard::to_io(&item, &mut self.0).expect(Self::HAS_ROOM);
+        if payload.len() >= LARGE {
+            self.0.append(payload.into());
+        } else {
+            self.0.write_all(&payload).expect(Self::HAS_ROOM);
+        }
+    }
+
+    pub(super) fn finish(self) -> ZBytes {
+        self.0.finish()
+    }
 }
 
 /// Gives each event to `take`, up to the first fault.
 pub(super) fn read_batch(
     topic: &Topic,
-    bytes: &[u8],
+    bytes: &ZBytes,
     mut take: impl FnMut(Envelope),
 ) -> Result<Header, Fault> {
-    let (&format, bytes) = bytes.split_first().ok_or(Fault::Malformed)?;
-    if format != FORMAT {
+    let mut bytes = Pieces::new(bytes);
+    if bytes.decode::<u8>().ok_or(Fault::Malformed)? != FORMAT {
         return Err(Fault::OtherFormat);
     }
-    let (header, mut bytes) =
-        postcard::take_from_bytes::<Header>(bytes).or(Err(Fault::Malformed))?;
+    let header: Header = bytes.decode().ok_or(Fault::Malformed)?;
     while !bytes.is_empty() {
-        let (Item { version, slot, class, length }, rest) =
-            postcard::take_from_bytes(bytes).or(Err(Fault::Malformed))?;
-        let (payload, rest) = rest.split_at_checked(length).ok_or(Fault::Malformed)?;
+        let Item { version, slot, class, length } = bytes.decode().ok_or(Fault::Malformed)?;
+        let payload = bytes.copy(length).ok_or(Fault::Malformed)?;
         let sender = Address { runtime: header.runtime, slot };
-        take(Envelope { topic: topic.clone(), version, sender, class, payload: payload.to_vec() });
-        bytes = rest;
+        take(Envelope { topic: topic.clone(), version, sender, class, payload });
     }
     Ok(header)
 }
@@ -152,14 +162,37 @@ mod tests {
         }
     }
 
+    fn batch_of(envelopes: &[Envelope]) -> Vec<u8> {
+        let mut batch = Batch::new(&Header { runtime: 7, earlier: 300 });
+        envelopes.iter().for_each(|envelope| batch.add(envelope.clone()));
+        batch.finish().to_bytes().into()
+    }
+
+    fn named(name: &str) -> Envelope {
+        Envelope::event(SENDER, &Attached::new(SwitchId(1), name, vec![]))
+    }
+
+    #[test]
+    fn a_batch_is_read_back_wherever_its_frames_end() {
+        let sent = ["Denver", &"long".repeat(LARGE), "Boise"].map(named);
+        let batch = batch_of(&sent);
+        for size in [1, 2, 7, LARGE, batch.len()] {
+            let (mut pieces, mut payloads) = (ZBytes::writer(), vec![]);
+            batch.chunks(size).for_each(|piece| pieces.append(piece.to_vec().into()));
+            let header =
+                read_batch(&sent[0].topic, &pieces.finish(), |one| payloads.push(one.payload));
+            assert_eq!(header, Ok(Header { runtime: 7, earlier: 300 }));
+            assert!(payloads.iter().eq(sent.iter().map(|one| &one.payload)));
+        }
+    }
+
     #[test]
     fn a_damaged_batch_yields_no_more_bytes_than_it_has() {
-        let envelope = Envelope::event(SENDER, &Attached::new(SwitchId(1), "Denver", vec![]));
-        let mut batch = start_batch(&Header { runtime: 7, earlier: 300 });
-        (0..3).for_each(|_| add_to_batch(&mut batch, &envelope));
+        let envelope = named("Denver");
+        let batch = batch_of(&vec![envelope.clone(); 3]);
         let read = |bytes: &[u8]| {
-            let mut total = 0;
-            let header = read_batch(&envelope.topic, bytes, |one| total += one.payload.len());
+            let (bytes, mut total) = (bytes.to_vec().into(), 0);
+            let header = read_batch(&envelope.topic, &bytes, |one| total += one.payload.len());
             (header.map(|header| header.earlier), total)
         };
         assert_eq!(read(&batch), (Ok(300), 3 * envelope.payload.len()));

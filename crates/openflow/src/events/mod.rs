@@ -10,11 +10,14 @@ mod packets;
 mod state;
 
 pub use orders::{Change, Confirmation, Order, TableChange};
-pub use packets::{Class, PacketsIn};
+pub use packets::{Class, PacketsIn, Sorter};
 pub use state::{Exceptions, Host, HostSeen, PortChanged, Route, View};
 
 /// The adapter's kind on the bus.
 pub const ADAPTER: &str = "openflow";
+
+/// A block of messages starts with this much room, which spares it the first steps of growing.
+const FIRST_BYTES: usize = 1000;
 
 /// Messages as they are on the wire, so that they cross the bus as one copy.
 #[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -23,6 +26,9 @@ struct Wire(#[serde(with = "serde_bytes")] Vec<u8>);
 impl Wire {
     /// Appends a message, and says whether it fits OpenFlow's length.
     fn push(&mut self, message: &crate::Message<'_>) -> bool {
+        if self.0.is_empty() {
+            self.0.reserve(FIRST_BYTES);
+        }
         message.emit(0, &mut self.0).is_ok()
     }
 

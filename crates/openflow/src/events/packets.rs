@@ -1,14 +1,19 @@
 //! Packets that a switch could not handle itself.
 
-use hitless_bus::{Event, Subject, Subscription, SwitchId, flow_hash};
-use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 
-use super::Wire;
-use crate::{Envelope, Message, PacketIn};
+use hitless_bus::{Event, Subject, Subscription, SwitchId, flow_hash};
+use serde::{Deserialize, Deserializer, Serialize, de::Error as _};
+
+use super::FIRST_BYTES;
+use crate::{
+    Error, PacketIn,
+    wire::{Reader, Writer},
+};
 
 /// The most members of a load-balancing group that share one switch's packets of one protocol.
 /// More lanes would mean smaller batches.
-const LANES: u64 = 16;
+const LANES: usize = 16;
 
 const IPV4: u16 = 0x0800;
 const IPV6: u16 = 0x86dd;
@@ -43,9 +48,9 @@ impl Class {
             IPV6 => payload.get(6),
             _ => None,
         };
-        let pair =
-            source.iter().zip(destination).fold(0, |all, (a, b)| all << 8 | u64::from(a ^ b));
-        let lane = (flow_hash(&pair) % LANES) as u8;
+        let number = |&[a, b, c, d, e, f]: &[u8; 6]| u64::from_be_bytes([0, 0, a, b, c, d, e, f]);
+        let pair = number(source) ^ number(destination);
+        let lane = (flow_hash(&pair) % LANES as u64) as u8;
         Some(Self { ethertype, protocol: protocol.copied().unwrap_or(0), lane })
     }
 }
@@ -60,19 +65,15 @@ pub struct PacketsIn {
     pub switch: SwitchId,
     /// What they have in common.
     pub class: Class,
-    wire: Wire,
+    records: Records,
 }
 
 impl PacketsIn {
-    /// An empty batch.
-    pub fn new(switch: SwitchId, class: Class) -> Self {
-        Self { switch, class, wire: Wire::default() }
-    }
-
     /// A batch of one, or `None` if the frame is too short or too long.
     pub fn one(switch: SwitchId, in_port: u32, frame: &[u8]) -> Option<Self> {
-        let mut batch = Self::new(switch, Class::of(frame)?);
-        batch.wire.push(&Message::PacketIn(PacketIn::new(in_port, frame))).then_some(batch)
+        let mut sorter = Sorter::default();
+        sorter.push(&PacketIn::new(in_port, frame));
+        sorter.into_batches(switch).next()
     }
 
     /// Subscribes to one ethertype from every switch.
@@ -85,23 +86,17 @@ impl PacketsIn {
         Self::with_ethertype(ethertype).with(2, protocol.into())
     }
 
-    /// Appends a packet-in as the switch sent it.
-    pub fn push(&mut self, packet_in: Envelope<'_>) {
-        self.wire.0.extend_from_slice(packet_in.bytes());
-    }
-
     /// The packets, oldest first.
+    #[inline]
     pub fn packets(&self) -> impl Iterator<Item = PacketIn<'_>> {
-        self.wire.messages().filter_map(|message| match message {
-            Message::PacketIn(packet) => Some(packet),
-            _ => None,
-        })
+        let mut rest = Reader(&self.records.0);
+        std::iter::from_fn(move || Records::take(&mut rest).ok())
     }
 }
 
 impl Event for PacketsIn {
     const NAME: &'static str = "packet-in";
-    const VERSION: u16 = 1;
+    const VERSION: u16 = 2;
 
     fn subject(&self) -> Subject {
         Subject::new([self.switch.0, self.class.ethertype.into(), self.class.protocol.into()])
@@ -109,5 +104,102 @@ impl Event for PacketsIn {
 
     fn flow(&self) -> u64 {
         flow_hash(&self.class.lane)
+    }
+}
+
+/// Divides a switch's packets into batches.
+#[derive(Debug, Default)]
+pub struct Sorter {
+    /// By ethertype and protocol.
+    lanes: BTreeMap<(u16, u8), Box<[Records; LANES]>>,
+}
+
+impl Sorter {
+    /// Takes a packet, unless its frame is too short or too long.
+    pub fn push(&mut self, packet: &PacketIn<'_>) -> bool {
+        Class::of(packet.frame).is_some_and(|Class { ethertype, protocol, lane }| {
+            self.lanes.entry((ethertype, protocol)).or_default()[usize::from(lane)].push(packet)
+        })
+    }
+
+    /// One for each class that has packets.
+    pub fn into_batches(self, switch: SwitchId) -> impl Iterator<Item = PacketsIn> {
+        self.lanes.into_iter().flat_map(move |((ethertype, protocol), lanes)| {
+            let used = (0..).zip(*lanes).filter(|(_, records)| !records.0.is_empty());
+            used.map(move |(lane, records)| PacketsIn {
+                switch,
+                class: Class { ethertype, protocol, lane },
+                records,
+            })
+        })
+    }
+}
+
+/// Packets in one block, each after its port, table, cookie and length. That is shorter than
+/// OpenFlow's form, and a subscriber has no match to search.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+struct Records(#[serde(with = "serde_bytes")] Vec<u8>);
+
+impl Records {
+    fn push(&mut self, packet: &PacketIn<'_>) -> bool {
+        let Ok(length) = u16::try_from(packet.frame.len()) else { return false };
+        if self.0.is_empty() {
+            self.0.reserve(FIRST_BYTES);
+        }
+        self.0.u32(packet.in_port).u8(packet.table).u64(packet.cookie).u16(length);
+        self.0.bytes(packet.frame);
+        true
+    }
+
+    #[inline]
+    fn take<'a>(rest: &mut Reader<'a>) -> Result<PacketIn<'a>, Error> {
+        let (in_port, table, cookie, length) = (rest.u32()?, rest.u8()?, rest.u64()?, rest.u16()?);
+        Ok(PacketIn { in_port, table, cookie, frame: rest.take(length.into())? })
+    }
+}
+
+impl<'de> Deserialize<'de> for Records {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let bytes: Vec<u8> = serde_bytes::deserialize(deserializer)?;
+        let mut rest = Reader(&bytes);
+        while !rest.0.is_empty() {
+            Self::take(&mut rest).map_err(D::Error::custom)?;
+        }
+        Ok(Self(bytes))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde::de::value::{BytesDeserializer, Error};
+
+    use super::*;
+
+    fn frame(from: u8, to: u8, ethertype: u16) -> Vec<u8> {
+        [&[2, 0, 0, 0, 0, to, 2, 0, 0, 0, 0, from][..], &ethertype.to_be_bytes()].concat()
+    }
+
+    #[test]
+    fn each_packet_is_in_the_batch_of_its_class_in_order() {
+        let frames = Vec::from_iter((0..200).map(|n| frame(n % 50, 0, 0x9000 + u16::from(n % 3))));
+        let packet = |(in_port, frame)| PacketIn { in_port, table: 1, cookie: 1 << 60, frame };
+        let sent = Vec::from_iter((0..).zip(frames.iter().map(Vec::as_slice)).map(packet));
+        let mut sorter = Sorter::default();
+        assert!(sent.iter().all(|packet| sorter.push(packet)));
+        let mut count = 0;
+        for batch in sorter.into_batches(SwitchId(1)) {
+            let expected = sent.iter().filter(|one| Class::of(one.frame) == Some(batch.class));
+            assert!(batch.packets().eq(expected.copied()));
+            count += batch.packets().count();
+        }
+        assert_eq!(count, sent.len());
+    }
+
+    #[test]
+    fn records_that_are_cut_short_do_not_decode() {
+        let Records(bytes) = PacketsIn::one(SwitchId(1), 1, &frame(1, 2, 0x9000)).unwrap().records;
+        let decodes = |end| Records::deserialize(BytesDeserializer::<Error>::new(&bytes[..end]));
+        let whole = Vec::from_iter((1..=bytes.len()).filter(|&end| decodes(end).is_ok()));
+        assert_eq!(whole, [bytes.len()]);
     }
 }
