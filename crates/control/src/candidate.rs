@@ -20,6 +20,9 @@ const KIND: &str = "controller";
 const TIME_TO_HEAR: u64 = 300_000_000;
 /// The same after losing the lead, so that candidates who cannot hear each other take long turns.
 const TIME_TO_YIELD: u64 = 3_000_000_000;
+/// Before it says which switches it waits for, since their adapters' news may be on its way.
+const TIME_TO_TELL: u64 = 1_000_000_000;
+const MAX_NAMES: usize = 10;
 
 #[derive(Debug)]
 struct Office {
@@ -43,6 +46,9 @@ pub struct Candidate {
     held: BTreeMap<NodeId, Holds>,
     /// The switches that are up, and whose adapters are there.
     within_reach: BTreeSet<NodeId>,
+    /// The switches whose absence keeps it from leading, and when to name them.
+    awaited: BTreeSet<NodeId>,
+    tell_at: Option<u64>,
     office: Option<Office>,
     take_over_at: Option<u64>,
     yields_until: u64,
@@ -58,6 +64,8 @@ impl Candidate {
             seen: BTreeMap::new(),
             held: BTreeMap::new(),
             within_reach: BTreeSet::new(),
+            awaited: BTreeSet::new(),
+            tell_at: None,
             office: None,
             take_over_at: None,
             yields_until: 0,
@@ -86,12 +94,31 @@ impl Candidate {
         })
     }
 
-    /// Whether no packet passes between the switches within reach and the others.
-    fn sees_enough(&self) -> bool {
-        let mut hops =
-            self.within_reach.iter().flat_map(|&node| self.deployment.topology().outgoing(node));
-        !self.within_reach.is_empty()
-            && hops.all(|hop| self.within_reach.contains(&hop.to) || self.is_hop_down(hop))
+    /// The switches out of reach to which packets may pass from those within, or all if none is.
+    fn missing_switches(&self) -> BTreeSet<NodeId> {
+        let topology = self.deployment.topology();
+        if self.within_reach.is_empty() {
+            return topology.routers().collect();
+        }
+        let hops = self.within_reach.iter().flat_map(|&node| topology.outgoing(node));
+        let leaving = hops.filter(|hop| !self.within_reach.contains(&hop.to));
+        let mut next = Vec::from_iter(leaving.filter(|hop| !self.is_hop_down(hop)));
+        let mut missing = BTreeSet::new();
+        while let Some(hop) = next.pop() {
+            if !self.within_reach.contains(&hop.to) && missing.insert(hop.to) {
+                next.extend(topology.outgoing(hop.to));
+            }
+        }
+        missing
+    }
+
+    fn awaited_names(&self) -> String {
+        let name = |node: &NodeId| &*self.deployment.topology().nodes()[node.index()].name;
+        let names = Vec::from_iter(self.awaited.iter().take(MAX_NAMES).map(name)).join(", ");
+        match self.awaited.len().saturating_sub(MAX_NAMES) {
+            0 => names,
+            more => format!("{names} and {more} more"),
+        }
     }
 
     fn is_next(&self, context: &Context) -> bool {
@@ -114,12 +141,20 @@ impl Candidate {
         );
         self.within_reach = now_there;
 
-        let (newest, sees_enough) = (self.newest_term(), self.sees_enough());
+        let missing = self.missing_switches();
+        if missing != self.awaited {
+            let at = self.tell_at.unwrap_or(context.now() + TIME_TO_TELL);
+            (self.tell_at, self.awaited) = ((!missing.is_empty()).then_some(at), missing);
+        }
+        let (newest, sees_enough) = (self.newest_term(), self.awaited.is_empty());
         if self.office.take_if(|office| office.term < newest).is_some() {
             context.warn("stands by: another controller has taken over");
             self.yields_until = context.now() + TIME_TO_YIELD;
         } else if self.office.take_if(|_| !sees_enough).is_some() {
-            context.warn("pauses: some switches that still forward are out of reach");
+            let names = self.awaited_names();
+            context
+                .warn(format!("pauses: switches that may still forward are out of reach: {names}"));
+            self.tell_at = None;
         }
         let is_due = !self.leads() && sees_enough && self.is_next(context);
         let at = self.take_over_at.unwrap_or(self.yields_until.max(context.now() + TIME_TO_HEAR));
@@ -197,6 +232,10 @@ impl Module for Candidate {
         news.into_iter().fold(Manifest::new(KIND, &self.instance), Manifest::subscribe)
     }
 
+    fn start(&mut self, context: &mut Context) {
+        self.reconsider(Vec::new(), context);
+    }
+
     fn handle(&mut self, message: &Message, context: &mut Context) {
         let is_own = |switch, event: &Event| event.switch() == Some(switch);
         let seen = message.decode::<Sees>();
@@ -234,11 +273,15 @@ impl Module for Candidate {
     }
 
     fn poll_at(&self) -> Option<u64> {
-        self.take_over_at.or(self.office.as_ref().and_then(|office| Some(office.timers.first()?.0)))
+        let timer = self.office.as_ref().and_then(|office| Some(office.timers.first()?.0));
+        self.tell_at.or(self.take_over_at).or(timer)
     }
 
     fn handle_timeout(&mut self, context: &mut Context) {
         let now = context.now();
+        if self.tell_at.take_if(|at| *at <= now).is_some() {
+            context.warn(format!("waits for switches: {}", self.awaited_names()));
+        }
         if self.take_over_at.take_if(|at| *at <= now).is_some() {
             self.take_over(context);
         }

@@ -1,6 +1,6 @@
 //! Two candidates and the simulator's adapter, on a bus in virtual time.
 
-use hitless_bus::{ModuleId, Simulation};
+use hitless_bus::{ModuleId, NoticeKind, Simulation};
 use hitless_control::{Adapter, Apply, Candidate, Holds, Sees};
 use hitless_deployment::Deployment;
 use hitless_sim::Simulator;
@@ -110,4 +110,28 @@ fn a_candidate_with_another_deployment_never_leads() {
     rig.candidates[0] = rig.bus.add(Candidate::new(other, "stranger"));
     assert_eq!(rig.run_until(4), before);
     assert!(!rig.leads(0));
+}
+
+#[test]
+fn a_candidate_names_the_switches_that_it_waits_for() {
+    let text = "from,to\na,b\nb,c\nc,d\n";
+    let line = read::text("net.csv".as_ref(), text).unwrap().topology;
+    let line = &*Box::leak(Deployment::with_topology("test".as_ref(), "", line).unwrap().into());
+    let adapter = |nodes: std::ops::Range<_>| {
+        Adapter::new(line, nodes.map(NodeId::new), Simulator::new(line, 1).endless())
+    };
+    let mut bus = Simulation::new();
+    let candidate = bus.add(Candidate::new(line, "only"));
+    let warnings = |bus: &mut Simulation| {
+        bus.run_for(5 * SECOND);
+        let notices = bus.take_notices(candidate).into_iter();
+        Vec::from_iter(notices.filter(|one| one.kind == NoticeKind::Warning).map(|one| one.text))
+    };
+    assert_eq!(warnings(&mut bus), ["waits for switches: a, b, c, d"]);
+    let first = bus.add(adapter(0..1));
+    assert_eq!(warnings(&mut bus), ["waits for switches: b, c, d"]);
+    bus.add(adapter(1..4));
+    assert!(warnings(&mut bus).is_empty() && bus.module::<Candidate>(candidate).leads());
+    bus.kill(first);
+    assert_eq!(warnings(&mut bus), ["pauses: switches that may still forward are out of reach: a"]);
 }
