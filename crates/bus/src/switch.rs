@@ -41,6 +41,9 @@ pub struct Attached {
 }
 
 impl Attached {
+    /// For how many nanoseconds a switch that has left is remembered.
+    pub const REMEMBERED_FOR: u64 = 60_000_000_000;
+
     /// A connected switch.
     pub fn new(switch: SwitchId, name: impl Into<String>, ports: Vec<Port>) -> Self {
         Self { switch, name: name.into(), ports, is_connected: true }

@@ -40,12 +40,14 @@ pub struct Hosts {
     /// Oldest first.
     by_port: BTreeMap<Place, VecDeque<Mac>>,
     tables: Tables,
+    /// If so, a new switch may be one that returns, with flows to hosts that have moved since.
+    has_forgotten_a_switch: bool,
 }
 
 impl Default for Hosts {
     fn default() -> Self {
-        let (network, hosts, by_port) = Default::default();
-        Self { network, hosts, by_port, tables: Tables::new(Owner::HOSTS) }
+        let (network, hosts, by_port, has_forgotten_a_switch) = Default::default();
+        Self { network, hosts, by_port, tables: Tables::new(Owner::HOSTS), has_forgotten_a_switch }
     }
 }
 
@@ -86,7 +88,9 @@ impl Hosts {
         let host = self.hosts.remove(&mac)?;
         self.by_port.get_mut(&place(&host))?.retain(|&other| other != mac);
         for &switch in self.network.switches.keys() {
-            traffic_of(mac).into_iter().for_each(|matching| self.tables.withdraw(switch, matching));
+            for matching in traffic_of(mac) {
+                self.tables.withdraw(switch, Owner::FORWARDING, matching);
+            }
         }
         Some(host)
     }
@@ -101,10 +105,13 @@ impl Hosts {
     }
 
     fn set_network(&mut self, new: Network, context: &mut Context) {
+        self.tables.set_switches(&new);
+        self.has_forgotten_a_switch |= self.network.missing_from(&new).next().is_some();
         for (&switch, own) in &new.switches {
-            // This has it read, even while there is nothing to write.
-            self.tables.ticket(switch);
             if !self.network.switches.contains_key(&switch) {
+                if self.has_forgotten_a_switch {
+                    self.tables.withdraw(switch, Owner::FORWARDING, Match::default());
+                }
                 for host in self.hosts.values() {
                     self.tables.set(switch, transit_flow(switch, host));
                 }

@@ -54,7 +54,7 @@ impl Switch {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Network {
-    /// Each OpenFlow switch that has ever answered.
+    /// Each OpenFlow switch that has answered, until it has left and is forgotten.
     pub switches: BTreeMap<SwitchId, Switch>,
     /// The links that work.
     pub cables: BTreeSet<Cable>,
@@ -77,6 +77,28 @@ impl Network {
     /// Such a switch has failed, for all that anyone can tell.
     pub(crate) fn has_lost(&self, switch: SwitchId) -> bool {
         !self.answers(switch) && self.cables.iter().flatten().all(|end| end.switch != switch)
+    }
+
+    /// The switches that answer, and those that a chain of cables joins to one that does.
+    pub(crate) fn in_touch(&self) -> BTreeSet<SwitchId> {
+        let mut found =
+            BTreeSet::from_iter(self.switches.keys().copied().filter(|&id| self.answers(id)));
+        loop {
+            let known = found.len();
+            for ends in self.cables.iter().map(|cable| cable.map(|end| end.switch)) {
+                if ends.iter().any(|end| found.contains(end)) {
+                    found.extend(ends);
+                }
+            }
+            if found.len() == known {
+                return found;
+            }
+        }
+    }
+
+    /// The switches that a later network has forgotten.
+    pub(crate) fn missing_from(&self, later: &Self) -> impl Iterator<Item = SwitchId> {
+        self.switches.keys().copied().filter(|id| !later.switches.contains_key(id))
     }
 
     pub(crate) fn name(&self, switch: SwitchId) -> String {

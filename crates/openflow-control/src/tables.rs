@@ -6,19 +6,26 @@ use hitless_bus::{Attached, Context, Manifest, Message, Subscription, SwitchId};
 use hitless_openflow::{
     Flow, FlowMod, Match,
     events::{Confirmation, Order},
-    layout::{Owner, priority, table},
+    layout::Owner,
 };
 
-use crate::SECOND;
+use crate::{Network, SECOND};
 
 const REPEAT_AFTER: u64 = SECOND;
 /// The most deletions that are kept for a switch that does not answer.
 const MAX_BACKLOG: usize = 16_384;
 
-type Key = (u8, u16, Match);
+/// What a change applies to. A later change with the same key replaces it.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Key {
+    /// All of an owner's flows that have these fields.
+    Covered(Owner, Match),
+    /// The flow with this table, priority and match.
+    Flow(u8, u16, Match),
+}
 
 fn key(flow: &Flow) -> Key {
-    (flow.table, flow.priority, flow.matching.clone())
+    Key::Flow(flow.table, flow.priority, flow.matching.clone())
 }
 
 /// Stands for all that was asked of a switch up to some moment.
@@ -53,6 +60,15 @@ impl Table {
         self.pending.insert(key, (self.changes, change));
     }
 
+    fn delete(&mut self, key: Key, deletion: FlowMod) {
+        if self.pending.len() < self.wanted.len() + MAX_BACKLOG {
+            self.change(key, deletion);
+        } else if matches!(key, Key::Flow(..)) {
+            // At least it is not added.
+            self.pending.remove(&key);
+        }
+    }
+
     fn read_and_rewrite(&mut self) {
         self.changes += 1;
         (self.read_at, self.under_way) = (self.changes, None);
@@ -85,48 +101,51 @@ impl Tables {
         manifest.subscribe(Confirmation::for_owner(self.owner))
     }
 
-    fn table(&mut self, switch: SwitchId) -> &mut Table {
-        self.tables.entry(switch).or_insert(Table { changes: 1, read_at: 1, ..Table::default() })
+    /// Reads the switches that are new, and drops all that concerns those that are forgotten.
+    /// What is asked of a switch outside the network is ignored.
+    pub(crate) fn set_switches(&mut self, network: &Network) {
+        self.tables.retain(|switch, _| network.switches.contains_key(switch));
+        for &switch in network.switches.keys() {
+            let unread = || Table { changes: 1, read_at: 1, ..Table::default() };
+            self.tables.entry(switch).or_insert_with(unread);
+        }
     }
 
     pub(crate) fn set(&mut self, switch: SwitchId, flow: Flow) {
-        let table = self.table(switch);
-        if table.wanted.insert(key(&flow), flow.clone()).as_ref() != Some(&flow) {
+        if let Some(table) = self.tables.get_mut(&switch)
+            && table.wanted.insert(key(&flow), flow.clone()).as_ref() != Some(&flow)
+        {
             table.change(key(&flow), FlowMod::Add(flow));
         }
     }
 
     /// Deletes the flow in this one's place, if it was set.
     pub(crate) fn unset(&mut self, switch: SwitchId, flow: &Flow) {
-        if let Some(flow) = self.table(switch).wanted.remove(&key(flow)) {
-            self.discard(switch, flow);
+        if let Some(table) = self.tables.get_mut(&switch)
+            && let Some((key, flow)) = table.wanted.remove_entry(&key(flow))
+        {
+            table.delete(key, FlowMod::DeleteOne(flow));
         }
     }
 
     /// Deletes a flow that was [`Found`], unless its place has been taken.
     pub(crate) fn discard(&mut self, switch: SwitchId, flow: Flow) {
-        let (table, key) = (self.table(switch), key(&flow));
-        if table.wanted.contains_key(&key) {
-            return;
-        }
-        if table.pending.len() < table.wanted.len() + MAX_BACKLOG {
-            table.change(key, FlowMod::DeleteOne(flow));
-        } else {
-            table.pending.remove(&key);
+        if let Some(table) = self.tables.get_mut(&switch)
+            && !table.wanted.contains_key(&key(&flow))
+        {
+            table.delete(key(&flow), FlowMod::DeleteOne(flow));
         }
     }
 
-    /// Deletes the pairs' flows that `forwarding` has made for these packets.
-    pub(crate) fn withdraw(&mut self, switch: SwitchId, matching: Match) {
-        let table = self.table(switch);
-        if table.pending.len() < table.wanted.len() + MAX_BACKLOG {
-            let key = (table::HOSTS, priority::FORWARDING, matching.clone());
-            table.change(key, Owner::FORWARDING.delete(matching));
+    /// Deletes another owner's flows that have at least these fields.
+    pub(crate) fn withdraw(&mut self, switch: SwitchId, owner: Owner, matching: Match) {
+        if let Some(table) = self.tables.get_mut(&switch) {
+            table.delete(Key::Covered(owner, matching.clone()), owner.delete(matching));
         }
     }
 
-    pub(crate) fn ticket(&mut self, switch: SwitchId) -> Ticket {
-        Ticket { switch, change: self.table(switch).changes }
+    pub(crate) fn ticket(&self, switch: SwitchId) -> Ticket {
+        Ticket { switch, change: self.tables.get(&switch).map_or(0, |table| table.changes) }
     }
 
     pub(crate) fn has_done(&self, ticket: Ticket) -> bool {
@@ -135,13 +154,14 @@ impl Tables {
 
     /// For a switch that seems to have lost a flow.
     pub(crate) fn rewrite(&mut self, switch: SwitchId) {
-        let table = self.table(switch);
-        if table.confirmed == table.changes {
+        if let Some(table) = self.tables.get_mut(&switch)
+            && table.confirmed == table.changes
+        {
             table.read_and_rewrite();
         }
     }
 
-    /// Each switch is read when it is first used, and whenever it may have restarted.
+    /// Each switch is read when it is new, and whenever it may have restarted.
     pub(crate) fn handle(&mut self, message: &Message, context: &mut Context) -> Option<Found> {
         if let Some(attached) = message.decode::<Attached>() {
             self.tables.get_mut(&attached.switch)?.read_and_rewrite();

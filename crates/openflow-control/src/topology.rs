@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use hitless_bus::{Context, Manifest, Message, Module, Subscription, SwitchId};
+use hitless_bus::{Attached, Context, Manifest, Message, Module, Subscription, SwitchId};
 
 use crate::{Network, ONLY, Registered, network::Links};
 
@@ -10,7 +10,7 @@ use crate::{Network, ONLY, Registered, network::Links};
 /// what changes. While discovery is away, this is its memory.
 #[derive(Debug, Default)]
 pub struct Topology {
-    names: BTreeMap<SwitchId, String>,
+    registered: BTreeMap<SwitchId, Attached>,
     links: Option<Links>,
     published: Option<Network>,
 }
@@ -24,17 +24,22 @@ impl Module for Topology {
 
     fn handle(&mut self, message: &Message, _: &mut Context) {
         if let Some(Registered(switch)) = message.decode() {
-            self.names.insert(switch.switch, switch.name);
-        } else if let Some(links) = message.decode() {
-            self.links = Some(links);
+            self.registered.insert(switch.switch, switch);
+        } else if let Some(Links(new)) = message.decode() {
+            for forgotten in self.links.iter().flat_map(|old| old.0.missing_from(&new)) {
+                self.registered.remove(&forgotten);
+            }
+            self.links = Some(Links(new));
         }
     }
 
     fn flush(&mut self, context: &mut Context) {
         let Some(Links(links)) = &self.links else { return };
+        self.registered.retain(|id, own| own.is_connected || links.switches.contains_key(id));
         let mut new = links.clone();
         for (id, switch) in &mut new.switches {
-            switch.name = self.names.get(id).cloned().unwrap_or_else(|| id.to_string());
+            switch.name =
+                self.registered.get(id).map_or_else(|| id.to_string(), |own| own.name.clone());
         }
         if self.published.as_ref() != Some(&new) {
             tell_changes(&self.published.take().unwrap_or_default(), &new, context);
@@ -54,9 +59,12 @@ fn tell_changes(old: &Network, new: &Network, context: &mut Context) {
             _ => {}
         }
     }
+    for forgotten in old.missing_from(new) {
+        context.note(format!("{} ({forgotten}) has left, and is forgotten", old.name(forgotten)));
+    }
     for (these, those, state) in [(old, new, "down"), (new, old, "up")] {
         for cable in these.cables.difference(&those.cables) {
-            let [near, far] = cable.map(|end| new.describe(end));
+            let [near, far] = cable.map(|end| these.describe(end));
             context.note(format!("link {state}: {near} to {far}"));
         }
     }

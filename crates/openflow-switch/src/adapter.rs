@@ -32,6 +32,8 @@ pub struct Adapter {
     max_switches: usize,
     sessions: BTreeMap<Token, (Connection, Switch)>,
     attached: BTreeMap<SwitchId, Token>,
+    /// When to stop retaining the word that each has left.
+    departed: BTreeMap<SwitchId, u64>,
     known: Knowledge,
     next_tick: u64,
 }
@@ -55,6 +57,7 @@ impl Adapter {
             max_switches: Self::MAX_SWITCHES,
             sessions: BTreeMap::new(),
             attached: BTreeMap::new(),
+            departed: BTreeMap::new(),
             known: Knowledge::new(Self::HOST_CACHE),
             next_tick: 0,
         })
@@ -122,6 +125,7 @@ impl Adapter {
             }
         }
         for (id, token) in arrived {
+            self.departed.remove(&id);
             let older = self.attached.insert(id, token);
             failed.extend(older.map(|older| (older, io::Error::other("it connected again"))));
         }
@@ -138,6 +142,7 @@ impl Adapter {
         context.warn(format!("lost switch {} at {}: {cause}", switch.id, connection.peer));
         if self.attached.get(&switch.id) == Some(&token) {
             self.attached.remove(&switch.id);
+            self.departed.insert(switch.id, context.now() + Attached::REMEMBERED_FOR);
             context.retain(&Attached { is_connected: false, ..switch.description() });
         }
     }
@@ -247,6 +252,9 @@ impl Module for Adapter {
         if is_tick {
             self.next_tick = now + SECOND;
             self.each(context, |_, switch, _, _| switch.tick(now));
+            for (id, _) in self.departed.extract_if(.., |_, due| *due <= now) {
+                context.forget::<Attached>(id.into());
+            }
         }
         if is_called || is_tick {
             self.accept(context);

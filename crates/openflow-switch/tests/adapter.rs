@@ -6,9 +6,11 @@ mod rig;
 use std::{
     io::{Read, Write},
     net::{SocketAddr, TcpStream},
+    thread,
+    time::{Duration, Instant},
 };
 
-use hitless_bus::SwitchId;
+use hitless_bus::{Attached, Context, Manifest, Module, Simulation, Subscription, SwitchId};
 use hitless_openflow::{
     Action, Envelope, Field, FlowMod, Mac, Match, Message, PacketIn, Port,
     events::{Exceptions, Host, Order, View},
@@ -213,4 +215,41 @@ fn a_switch_that_does_not_read_loses_orders() {
     let counter = rig.stop();
     assert!(counter("orders dropped") > 0 && counter("orders") > 0);
     assert_eq!(counter("connections closed"), 0);
+}
+
+/// Counts the switches that it is told of.
+struct Latecomer(usize);
+
+impl Module for Latecomer {
+    fn manifest(&self) -> Manifest {
+        Manifest::new("latecomer", "test").subscribe(Subscription::to::<Attached>())
+    }
+
+    fn handle(&mut self, _: &hitless_bus::Message, _: &mut Context) {
+        self.0 += 1;
+    }
+}
+
+#[test]
+fn a_switch_that_has_left_is_forgotten() {
+    let adapter = Adapter::bind(([127, 0, 0, 1], 0).into()).unwrap();
+    let (address, mut bus, end) = (adapter.address(), Simulation::new(), Instant::now() + PATIENCE);
+    bus.add(adapter);
+    let switch = thread::spawn(move || drop(Fake::attach(address)));
+    while bus.take::<Attached>().iter().all(|one| one.is_connected) {
+        assert!(Instant::now() < end, "the switch has not come and gone");
+        thread::sleep(Duration::from_millis(2));
+        bus.settle();
+    }
+    switch.join().unwrap();
+    let mut known_after = |wait| {
+        bus.run_for(wait);
+        let latecomer = bus.add(Latecomer(0));
+        bus.settle();
+        bus.module::<Latecomer>(latecomer).0
+    };
+    assert_eq!(
+        [Attached::REMEMBERED_FOR / 2, Attached::REMEMBERED_FOR].map(&mut known_after),
+        [1, 0]
+    );
 }

@@ -21,6 +21,7 @@ const ROUND: u64 = 500 * MILLISECOND;
 const FIRST_PUBLIC_ROUND: u64 = 5;
 /// A switch does not answer once it has confirmed nothing for so many rounds.
 const PATIENCE: u64 = 4;
+const ROUNDS_REMEMBERED: u64 = Attached::REMEMBERED_FOR / ROUND;
 const SECONDS_TO_LIVE: u16 = 3;
 
 /// Sends LLDP out of every port twice a second, and sees where it arrives.
@@ -39,6 +40,8 @@ struct Contact {
     confirmed: Option<u64>,
     /// The round in which it was last attached, and so may have lost its flows.
     attached: u64,
+    /// For how many rounds in a row nothing has shown that it is still there.
+    missed: u64,
 }
 
 impl Discovery {
@@ -61,6 +64,37 @@ impl Discovery {
             order.packet_out(Port::CONTROLLER, vec![Action::Output(probe.from.port)], &frame);
         }
         context.publish(&order);
+    }
+
+    fn attach(&mut self, attached: &Attached, context: &mut Context) {
+        let contact = self.switches.entry(attached.switch).or_default();
+        contact.attached = self.round;
+        if attached.is_connected {
+            contact.missed = 0;
+            self.wiring.set_ports(attached);
+            self.probe(attached.switch, context);
+        } else if contact.confirmed.is_none() {
+            self.switches.remove(&attached.switch);
+            self.wiring.forget(attached.switch);
+        }
+    }
+
+    /// A silent switch with a cable to the others may still forward. And while none answers, it is
+    /// more likely the bus that has failed.
+    fn forget_those_that_left(&mut self) {
+        let Some(Links(network)) = &self.published else { return };
+        let in_touch = network.in_touch();
+        self.switches.retain(|switch, contact| {
+            let is_missed = network.switches.contains_key(switch)
+                && !in_touch.is_empty()
+                && !in_touch.contains(switch);
+            contact.missed = if is_missed { contact.missed + 1 } else { 0 };
+            let has_left = contact.missed > ROUNDS_REMEMBERED;
+            if has_left {
+                self.wiring.forget(*switch);
+            }
+            !has_left
+        });
     }
 
     fn hear(&mut self, batch: &PacketsIn, context: &mut Context) {
@@ -102,11 +136,7 @@ impl Module for Discovery {
                 contact.confirmed = contact.confirmed.max(Some(id));
             }
         } else if let Some(attached) = message.decode::<Attached>() {
-            self.switches.entry(attached.switch).or_default().attached = self.round;
-            if attached.is_connected {
-                self.wiring.set_ports(&attached);
-                self.probe(attached.switch, context);
-            }
+            self.attach(&attached, context);
         } else if let Some(network) = message.decode::<Network>()
             && self.published.is_none()
         {
@@ -124,6 +154,7 @@ impl Module for Discovery {
     fn handle_timeout(&mut self, context: &mut Context) {
         let confirmed = |switch| self.switches.get(&switch).and_then(|own| own.confirmed);
         self.wiring.end_round(|switch| confirmed(switch) == Some(self.round));
+        self.forget_those_that_left();
         self.round += 1;
         self.next_round_at = context.now() + ROUND;
         for switch in Vec::from_iter(self.switches.keys().copied()) {

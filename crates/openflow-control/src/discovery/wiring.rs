@@ -56,6 +56,14 @@ impl Wiring {
         }
     }
 
+    /// A port that led to the switch no longer waits for it, and so can turn out to be an edge.
+    pub(super) fn forget(&mut self, switch: SwitchId) {
+        self.ports.retain(|place, port| {
+            port.peer.take_if(|peer| peer.switch == switch);
+            place.switch != switch
+        });
+    }
+
     /// Takes over what an earlier run found, where nothing newer is known.
     pub(super) fn recall(&mut self, network: &Network) {
         for (&switch, own) in &network.switches {

@@ -84,6 +84,7 @@ impl Multicast {
         let Some(graph) = Graph::new(numbered, &network) else {
             return context.warn("the network is too large for trees");
         };
+        self.tables.set_switches(&network);
         for &switch in network.switches.keys() {
             self.tables.set(switch, rule::catch_igmp());
         }

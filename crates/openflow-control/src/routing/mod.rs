@@ -2,11 +2,14 @@
 
 mod paths;
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::{
+    collections::{BTreeMap, BTreeSet, VecDeque},
+    mem,
+};
 
 use hitless_bus::{Context, Manifest, Message, Module, Subscription, SwitchId};
 use hitless_openflow::{
-    events::{Confirmation, Order, View},
+    events::{Confirmation, Order, Route, View},
     layout::Owner,
 };
 
@@ -37,6 +40,24 @@ impl Routing {
     pub fn new(settle: u64) -> Self {
         let (network, has_news, installed, views, rounds, awaited, id, due) = Default::default();
         Self { settle, network, has_news, installed, views, rounds, awaited, id, due }
+    }
+
+    /// Withdraws the routes to forgotten switches, and drops the withdrawals that have arrived.
+    fn forget_those_that_left(&mut self, context: &mut Context) {
+        let is_known = |switch: &SwitchId| self.network.switches.contains_key(switch);
+        for (switch, _) in self.views.extract_if(.., |switch, _| !is_known(switch)) {
+            context.forget::<View>(switch.into());
+        }
+        self.installed.retain(|from, _| is_known(from));
+        for (&from, routes) in &mut self.installed {
+            routes.retain(|to, route| {
+                if is_known(to) {
+                    return true;
+                }
+                let withdrawal = Route { to: *to, next_hops: vec![], alternates: vec![] };
+                mem::replace(route, withdrawal) != *route || !self.network.answers(from)
+            });
+        }
     }
 
     fn plan(&mut self, context: &mut Context) {
@@ -116,7 +137,8 @@ impl Module for Routing {
             return;
         }
         if self.awaited.is_empty() {
-            if std::mem::take(&mut self.has_news) {
+            if mem::take(&mut self.has_news) {
+                self.forget_those_that_left(context);
                 self.plan(context);
             }
             self.take_round(context);

@@ -1,5 +1,6 @@
 //! All the modules together, on model switches in virtual time.
 
+mod departures;
 mod discovery;
 mod fabric;
 mod multicast;

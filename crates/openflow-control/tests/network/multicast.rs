@@ -35,11 +35,11 @@ impl Lab {
     }
 
     /// The switches whose host gets a packet, with the sender's own address.
-    fn receivers(&mut self, group: IpAddr) -> Vec<usize> {
+    pub(crate) fn receivers(&mut self, group: IpAddr) -> Vec<usize> {
         self.send(SENDER, &data(group), 0).into_iter().map(|end| end.0).collect()
     }
 
-    fn stream_to(&mut self, group: IpAddr, switches: &[usize]) {
+    pub(crate) fn stream_to(&mut self, group: IpAddr, switches: &[usize]) {
         switches.iter().for_each(|&switch| self.report(switch, Report::Join, group));
         self.watch(1500, |lab| _ = lab.receivers(group));
         assert_eq!(self.receivers(group), switches);

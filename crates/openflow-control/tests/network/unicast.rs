@@ -9,7 +9,7 @@ const MOMENT: u64 = 200 * MILLISECOND;
 
 impl Lab {
     /// Host `n` is on port 1 of switch `n`, and has a flow to each other.
-    fn connect(mut self) -> Self {
+    pub(crate) fn connect(mut self) -> Self {
         let size = self.fabric().switches.len();
         for host in 0..size {
             self.send((host, 1), &frame(host, [0xff; 6]), MOMENT);
@@ -27,7 +27,7 @@ impl Lab {
         pairs(size).filter(|&(from, to)| arrives(self, from, to) != [(to, 1)]).collect()
     }
 
-    fn assert_whole(&mut self) {
+    pub(crate) fn assert_whole(&mut self) {
         assert_eq!(self.broken(), [], "at {} ms", self.bus.now() / MILLISECOND);
     }
 }
