@@ -151,4 +151,6 @@ control Deparse(packet_out frame, in headers_t hdr) {
     }
 }
 
+#ifndef WRAPPED
 V1Switch(Parse(), Verify(), Arrive(), Depart(), Sum(), Deparse()) main;
+#endif

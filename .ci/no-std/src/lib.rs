@@ -2,6 +2,7 @@
 #![no_std]
 
 pub use hitless_bier;
+pub use hitless_cep;
 pub use hitless_dscd;
 pub use hitless_failover;
 pub use hitless_lfa;

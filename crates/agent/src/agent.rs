@@ -28,6 +28,12 @@ pub enum Error {
     /// The agent has no such port, or no way to send.
     #[error("the agent cannot send from port {}", .0.0)]
     NoWayOut(PortId),
+    /// A variable was to be set, and the switch runs no rules.
+    #[error("the switch runs no rules")]
+    NoRules,
+    /// Its rules have no such variable.
+    #[error(transparent)]
+    Variable(#[from] hitless_cep::UnknownVariable),
     /// This machine has refused, or the agent's thread has ended.
     #[error(transparent)]
     Io(#[from] io::Error),
@@ -52,6 +58,7 @@ pub(crate) enum Order {
     Config(Reply<(u64, Option<SwitchConfig>)>),
     Send(PortId, Vec<u8>, Reply<()>),
     Counters(Reply<Counters>),
+    SetVariable(String, u64, Reply<()>),
     Observe(Event),
 }
 
@@ -126,6 +133,11 @@ impl Agent {
     /// What the program has counted, and why the agent has dropped frames.
     pub fn counters(&self) -> Result<Counters, Error> {
         self.ask(Order::Counters)
+    }
+
+    /// Changes a variable of the switch's rules.
+    pub fn set_variable(&self, name: &str, value: u64) -> Result<(), Error> {
+        self.ask(|reply| Order::SetVariable(name.into(), value, reply))
     }
 
     /// Tells it of a port or a neighbour. BMv2 does not, so someone beside it has to.

@@ -82,7 +82,7 @@ impl Keeper {
             device: Device::connect(site).await?,
             generation: 0,
             config: None,
-            software,
+            software: software.without_inspection(),
             observed: Observed::default(),
             early: Vec::new(),
             is_first_start,
@@ -186,6 +186,9 @@ impl Keeper {
             }
             Order::Config(reply) => _ = reply.send(Ok((self.generation, self.config.clone()))),
             Order::Counters(reply) => _ = reply.send(self.counters().await),
+            Order::SetVariable(name, value, reply) => {
+                _ = reply.send(self.set_variable(&name, value).await)
+            }
             Order::Send(port, frame, reply) => {
                 let sent = self.send(port, &frame).await.map_err(Error::from);
                 _ = reply.send(
@@ -215,6 +218,10 @@ impl Keeper {
             Ok(()) if is_first && self.is_reachable => self.catch_up().await,
             other => other,
         };
+        let finished = match finished {
+            Ok(()) if self.is_reachable => self.write_variables().await,
+            other => other,
+        };
         finished.unwrap_or_else(|error| self.fail(&error));
         if self.is_reachable { Ok(()) } else { Err(Error::OutOfReach) }
     }
@@ -241,6 +248,18 @@ impl Keeper {
             self.report(Report::Notice(shortfall.into()));
         }
         Ok(())
+    }
+
+    async fn set_variable(&mut self, name: &str, value: u64) -> Result<(), Error> {
+        self.software.set_variable(name, value).ok_or(Error::NoRules)??;
+        if self.is_reachable { Ok(self.write_variables().await?) } else { Err(Error::OutOfReach) }
+    }
+
+    /// The software switch keeps their values.
+    async fn write_variables(&mut self) -> Outcome {
+        self.device
+            .set_variables(self.software.counters().detection.unwrap_or_default().variables)
+            .await
     }
 
     /// Learns what has happened to the ports unheard.
@@ -303,6 +322,12 @@ impl Keeper {
             News::Samples(all) => {
                 all.into_iter().for_each(|ports| _ = self.note(Event::Sample { switch, ports }));
                 Ok(())
+            }
+            News::Events(all) => {
+                let (now, mut exits) = (self.now(), Exits::default());
+                all.iter()
+                    .for_each(|raised| self.software.announce(now, raised.event(), &mut exits));
+                self.let_out(exits).await
             }
             _ if self.config.is_none() => Ok(()),
             News::Port(port, up) => self.observe([Event::Port { switch, port, up }]).await,
@@ -375,6 +400,7 @@ impl Keeper {
             self.report(Report::Event(Event::Switch { switch: self.node(), up: true }));
         }
         refreshed?;
+        self.write_variables().await?;
         if self.config.is_some() { self.catch_up().await } else { Ok(()) }
     }
 

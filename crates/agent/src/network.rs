@@ -38,6 +38,7 @@ pub fn site_of(switch: &P4Switch) -> Site {
     site.loop_ports = switch.loopback.iter().map(socket).collect();
     site.settings = switch.ports.iter().chain(&switch.loopback).map(settings).collect();
     (site.device, site.agent_port) = (switch.device, switch.agent_port);
+    site.rules = switch.rules.clone();
     site
 }
 

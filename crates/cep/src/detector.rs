@@ -3,7 +3,14 @@
 use alloc::{string::String, vec, vec::Vec};
 use core::{fmt, iter};
 
-use crate::{Packet, Rules, evaluate::Inspection, program::MAX_KEY_WORDS};
+use crate::{
+    Notification, Packet, Rules,
+    evaluate::Inspection,
+    headers::{Field, UDP},
+    program::{MAX_KEY_WORDS, Value},
+};
+
+const SOURCE_PORT: Value = Value::Field(Field { header: UDP, offset: 0, width: 16 });
 
 /// Runs [`Rules`]. It allocates when it is made, and never for a packet.
 #[derive(Clone)]
@@ -102,6 +109,9 @@ impl Detector {
 
     /// Takes a packet in, and returns the events that it raises, in the order of the text. The
     /// packet has had its effect whether or not they are read.
+    ///
+    /// A datagram from [`Notification::PORT`] is passed over, or two switches could answer each
+    /// other's events for ever.
     #[inline]
     pub fn inspect(&mut self, packet: Packet<'_>) -> impl Iterator<Item = Event<'_>> + use<'_> {
         self.take_in(packet);
@@ -115,9 +125,12 @@ impl Detector {
     fn take_in(&mut self, packet: Packet<'_>) {
         let (program, counters) = (&self.rules.program, &mut self.counters);
         self.raised.clear();
-        counters.packets += 1;
         let mut inspection = Inspection::new(program, &self.variables, &mut self.cells, packet);
         inspection.find_headers();
+        if inspection.value(&SOURCE_PORT) == Some(Notification::PORT.into()) {
+            return;
+        }
+        counters.packets += 1;
         for (index, key) in program.keys.iter().enumerate() {
             if let Some(slot) = inspection.claim_slot(key, counters.packets) {
                 inspection.enter(index + 1, slot.start);

@@ -65,7 +65,8 @@ impl<'a> Inspection<'a> {
             return self.holds_compound(condition);
         };
         let (Some(left), Some(right)) = (self.value(left), self.value(right)) else { return false };
-        *comparison as u8 >> (left.cmp(&right) as i8 + 1) & 1 == 1
+        let order = u8::from(left >= right) + u8::from(left > right);
+        *comparison as u8 >> order & 1 == 1
     }
 
     fn holds_compound(&self, condition: &Condition) -> bool {
@@ -84,14 +85,16 @@ impl<'a> Inspection<'a> {
         match value {
             Value::Field(field) => self.offsets.read(self.packet.frame, *field),
             Value::Number(number) => Some(*number),
-            _ => self.any_value(value),
+            Value::Variable(index) => self.variables.get(*index).copied(),
+            _ => self.derived_value(value),
         }
     }
 
-    fn any_value(&self, value: &Value) -> Option<u64> {
+    fn derived_value(&self, value: &Value) -> Option<u64> {
         match *value {
-            Value::Field(_) | Value::Number(_) => self.value(value),
-            Value::Variable(index) => Some(self.variables[index]),
+            Value::Field(_) | Value::Number(_) | Value::Variable(_) => {
+                unreachable!("`value` reads those")
+            }
             Value::Length => Some(self.packet.length.into()),
             Value::Port => Some(self.packet.port.into()),
             Value::Time => Some(self.packet.time),
@@ -109,10 +112,14 @@ impl<'a> Inspection<'a> {
                     &self.cells[self.start(event.scope)? + event.aggregate_cell(aggregate)..];
                 aggregated(event.aggregates[aggregate].function, is_average, cells[0], cells[1])
             }
-            Value::Arithmetic(operator, ref operands) => {
-                operator.apply(self.value(&operands[0])?, self.value(&operands[1])?)
-            }
+            Value::Arithmetic(operator, ref operands) => self.calculate(operator, operands),
         }
+    }
+
+    // Apart, so that its caller has no registers to save.
+    #[inline(never)]
+    fn calculate(&self, operator: Arithmetic, [left, right]: &[Value; 2]) -> Option<u64> {
+        operator.apply(self.value(left)?, self.value(right)?)
     }
 }
 

@@ -18,6 +18,7 @@ pub(crate) struct Slot {
 
 impl Inspection<'_> {
     /// The slot of the packet's key, if it has one. `number` counts packets from 1.
+    #[inline(never)]
     pub(crate) fn claim_slot(&mut self, key: &Key, number: u64) -> Option<Slot> {
         if !self.passes(&key.filter) {
             return None;

@@ -27,38 +27,23 @@ impl<'a> Inspection<'a> {
         }
         self.accumulate(event, start);
 
-        let accepting = event.states.len() as u64;
         let (mut verdicts, mut free, mut completed) = (Verdicts::default(), None, 0);
-        // After the running instances, one more round tries to start a match in a free one.
-        for instance in 0..=event.instances {
-            let is_new = instance == event.instances;
-            let cell = match free {
-                _ if !is_new => start + event.instance_cell(instance),
-                Some(cell) => cell,
-                None => break,
-            };
+        for cell in (0..event.instances).map(|instance| start + event.instance_cell(instance)) {
             let state = self.cells[cell];
-            if state == START && !is_new {
-                free = free.or(Some(cell));
-                continue;
-            }
-            match self.step(event, state, &mut verdicts) {
-                Some(next) if next == accepting => {
-                    self.cells[cell] = START;
-                    completed += 1;
-                }
-                Some(next) => {
-                    self.cells[cell] = next;
-                    if is_new {
-                        self.cells[cell + 1] = self.packet.time;
-                    }
-                }
-                None if event.is_strict => {
+            match (state != START).then(|| self.step(event, state, &mut verdicts)) {
+                Some(Some(next)) => completed += self.move_to(event, cell, next),
+                Some(None) if !event.is_strict => {}
+                _ => {
                     self.cells[cell] = START;
                     free = free.or(Some(cell));
                 }
-                None => {}
             }
+        }
+        if let Some(cell) = free
+            && let Some(next) = self.step(event, START, &mut verdicts)
+        {
+            completed += self.move_to(event, cell, next);
+            self.cells[cell + 1] = self.packet.time;
         }
         if completed == 0 {
             return None;
@@ -69,7 +54,14 @@ impl<'a> Inspection<'a> {
         Some((completed, value))
     }
 
-    #[inline]
+    /// Returns 1 if that completes the match.
+    fn move_to(&mut self, event: &ComplexEvent, cell: usize, next: u64) -> usize {
+        let is_complete = next == event.states.len() as u64;
+        self.cells[cell] = if is_complete { START } else { next };
+        is_complete.into()
+    }
+
+    #[inline(always)]
     fn step(&self, event: &ComplexEvent, state: u64, verdicts: &mut Verdicts) -> Option<u64> {
         for step in &event.states[state as usize] {
             let bit = 1_u64.checked_shl(step.predicate as u32).unwrap_or(0);
@@ -86,6 +78,7 @@ impl<'a> Inspection<'a> {
     }
 
     /// Frees the instances that started more than `limit` ago, and counts them.
+    #[inline(never)]
     fn expire(&mut self, event: &ComplexEvent, start: usize, limit: u64) -> u64 {
         let (mut expired, mut is_idle) = (0, true);
         let cells = &mut self.cells[start + event.cell..start + event.aggregate_cell(0)];

@@ -61,13 +61,12 @@ impl Offsets {
         if start == ABSENT {
             return None;
         }
-        let bytes = frame.get(usize::from(start) + field.offset as usize / 8..)?;
-        let skipped = field.offset % 8;
-        Some(match bytes.first_chunk() {
+        let (first, skipped) = (usize::from(start) + field.offset as usize / 8, field.offset % 8);
+        Some(match frame.get(first..first + 8).and_then(<[u8]>::first_chunk) {
             Some(word) if skipped + field.width <= 64 => {
                 u64::from_be_bytes(*word) << skipped >> (64 - field.width)
             }
-            _ => read_bytewise(bytes, skipped, field.width),
+            _ => read_bytewise(&frame[first..], skipped, field.width),
         })
     }
 
@@ -127,7 +126,7 @@ impl Offsets {
         header: usize,
         start: usize,
     ) -> Option<&'a [u8; N]> {
-        let bytes = frame.get(start..)?.first_chunk()?;
+        let bytes = frame.get(start..start + N)?.first_chunk()?;
         self.0[header] = start as u16;
         Some(bytes)
     }
@@ -157,7 +156,7 @@ impl Offsets {
 
 #[inline]
 fn u16_at(bytes: &[u8], start: usize) -> Option<u16> {
-    Some(u16::from_be_bytes(*bytes.get(start..)?.first_chunk()?))
+    Some(u16::from_be_bytes(*bytes.get(start..start + 2)?.first_chunk()?))
 }
 
 #[cold]

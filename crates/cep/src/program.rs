@@ -23,6 +23,8 @@ pub(crate) type Scope = usize;
 
 /// A number, which a packet may lack.
 #[derive(Clone, Debug, PartialEq, Eq)]
+// A plain tag is quicker to match than one in a niche.
+#[repr(u8)]
 pub(crate) enum Value {
     Number(u64),
     Variable(usize),
@@ -60,6 +62,7 @@ pub(crate) enum Arithmetic {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[repr(u8)]
 pub(crate) enum Condition {
     Constant(bool),
     Valid(usize),

@@ -48,6 +48,7 @@ impl Inspection<'_> {
 }
 
 /// Enters `value`, which `filled` counts already, and returns the extreme of the window.
+#[inline(never)]
 fn extreme(
     window: &Window,
     history: &mut [u64],

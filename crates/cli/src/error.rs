@@ -11,6 +11,9 @@ pub(crate) enum Error {
     /// The arguments or a file are at fault.
     #[error("{0}")]
     Input(String),
+    /// The same, in several lines that quote the file.
+    #[error("{0}")]
+    Quoted(String),
     /// The work itself failed.
     #[error("{0}")]
     Failed(String),
@@ -34,6 +37,10 @@ impl Error {
     pub(crate) fn report(self) -> ExitCode {
         let (message, code) = match self {
             Self::Input(message) => (message, 2),
+            Self::Quoted(lines) => {
+                output::tell_lines("error", &lines);
+                return ExitCode::from(2);
+            }
             Self::Failed(message) => (message, 1),
             Self::Unsolved(message) => (message, 3),
             Self::OutputClosed => return ExitCode::SUCCESS,
@@ -45,7 +52,9 @@ impl Error {
 
 impl From<InputError> for Error {
     fn from(error: InputError) -> Self {
-        Self::Input(error.to_string())
+        error
+            .report()
+            .map_or_else(|| Self::Input(error.to_string()), |lines| Self::Quoted(lines.into()))
     }
 }
 

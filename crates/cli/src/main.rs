@@ -1,6 +1,7 @@
 //! The `hitless` command: arguments in, tables or JSON out.
 
 mod bier;
+mod cep;
 mod control;
 mod dscd;
 mod error;
@@ -57,6 +58,9 @@ enum Command {
     /// Schedule time-sensitive streams, export their gates, and take reservations
     #[command(subcommand)]
     Tsn(tsn::Command),
+    /// Detect patterns in packets: check rules, run them on a capture, or compile them to P4
+    #[command(subcommand)]
+    Cep(cep::Command),
     /// Play a deployment's traffic and failures, and measure each flow
     Run(run::Arguments),
     /// Run control modules, in this process alone or on a bus with others
@@ -79,6 +83,7 @@ fn main() -> ExitCode {
         Command::Dscd(command) => command.execute(&mut printer),
         Command::Tg(command) => command.execute(&mut printer),
         Command::Tsn(command) => command.execute(&mut printer),
+        Command::Cep(command) => command.execute(&mut printer),
         Command::Run(arguments) => arguments.execute(&mut printer),
         Command::Control(arguments) => arguments.execute(&mut printer),
         Command::Apply(arguments) => arguments.execute(&mut printer),

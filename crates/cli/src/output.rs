@@ -30,6 +30,11 @@ impl Printer {
         writeln!(self.out)
     }
 
+    /// For a document that is written piece by piece.
+    pub(crate) fn raw(&mut self, text: &str) -> io::Result<()> {
+        self.out.write_all(text.as_bytes())
+    }
+
     pub(crate) fn line(&mut self, text: &str) -> io::Result<()> {
         writeln!(self.out, "{}", printable(text))
     }
@@ -158,6 +163,11 @@ impl<F: Fn() -> Items, Items: Iterator<Item: Serialize>> Serialize for Streamed<
 pub(crate) fn tell(label: &str, message: &str) {
     // With standard error closed, nobody is left to tell.
     let _ = io::stderr().write_all(format!("{label}: {}\n", printable(message)).as_bytes());
+}
+
+pub(crate) fn tell_lines(label: &str, message: &str) {
+    let lines = Vec::from_iter(message.lines().map(printable));
+    let _ = io::stderr().write_all(format!("{label}: {}\n", lines.join("\n")).as_bytes());
 }
 
 pub(crate) fn warn(warnings: &[String]) {

@@ -16,6 +16,7 @@ use hitless_target::Counters;
 use serde_json::{Value, json};
 
 use crate::{
+    cep,
     error::Error,
     output::{self, Printer, count},
     promises::Promises,
@@ -132,10 +133,7 @@ impl Arguments {
                 "the report needs a file name in a folder that exists",
             ));
         }
-        output::spare_inputs(
-            file,
-            deployment.topology_file().into_iter().chain([&*self.deployment]),
-        )
+        output::spare_inputs(file, deployment.named_files().chain([&*self.deployment]))
     }
 
     fn play(&self, deployment: &Deployment, pcap: Option<&Path>) -> Result<Outcome, Error> {
@@ -235,6 +233,7 @@ fn print(
             vec![name.clone(), first.to_string(), second.to_string()]
         })
     })?;
+    cep::deployed::print_run(deployment, &runs[0].1, printer)?;
     let lost = || {
         runs.iter().flat_map(|(variant, outcome)| {
             let row = |(place, reason, frames): (_, _, u64)| {
@@ -255,6 +254,7 @@ fn as_json(deployment: &Deployment, outcome: &Outcome) -> Value {
         "flows": outcome.flows.iter().map(|flow| flow_as_json(deployment, flow)).collect::<Value>(),
         "transfers": deployment.transfers().iter().zip(&outcome.transfers).map(transfer).collect::<Value>(),
         "connections": path_counts(deployment, outcome).into_iter().map(connection).collect::<Value>(),
+        "detections": cep::deployed::run_as_json(deployment, outcome),
         "recirculations": outcome.switches.iter().map(|counters| counters.recirculations).sum::<u64>(),
         "losses": losses(deployment, outcome).into_iter().map(loss).collect::<Value>(),
     })

@@ -1,39 +1,17 @@
 //! The binary, as a user runs it.
 
+mod common;
+
 use std::{
     fs,
     path::Path,
     process::{Command, Output},
 };
 
+use common::{document, folder, hitless, text};
 use serde_json::{Value, json};
-use tempfile::TempDir;
 
 const ABILENE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../examples/abilene.toml");
-
-fn folder(files: &[(&str, &str)]) -> TempDir {
-    let folder = tempfile::tempdir().unwrap();
-    files.iter().for_each(|(name, text)| fs::write(folder.path().join(name), text).unwrap());
-    folder
-}
-
-fn hitless(folder: &TempDir, arguments: &[&str]) -> Output {
-    Command::new(env!("CARGO_BIN_EXE_hitless"))
-        .current_dir(folder)
-        .args(arguments)
-        .output()
-        .unwrap()
-}
-
-fn text(folder: &TempDir, arguments: &[&str]) -> String {
-    let output = hitless(folder, arguments);
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout).unwrap()
-}
-
-fn document(folder: &TempDir, arguments: &[&str]) -> Value {
-    serde_json::from_str(&text(folder, &[arguments, &["--json"]].concat())).unwrap()
-}
 
 #[test]
 fn the_example_shows_what_protection_saves() {

@@ -59,7 +59,7 @@ fn carry(
     let mut hops = Vec::new();
     loop {
         let switch = &mut switches[node.index()];
-        let (before, mut sent) = (switch.counters().clone(), Vec::new());
+        let (before, mut sent) = (switch.counters(), Vec::new());
         switch.receive(0, port, &frame, &mut sent);
         let mut drops = switch.counters().drops();
         if let Some((reason, _)) = drops.find(|&(reason, count)| count > before.dropped(reason)) {

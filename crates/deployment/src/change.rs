@@ -16,7 +16,7 @@ pub struct Scheduled {
     pub change: Change,
 }
 
-/// A failure, a repair, or a change of membership.
+/// A failure, a repair, or a change of membership or of a variable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Change {
@@ -34,6 +34,8 @@ pub enum Change {
     Join(HostId, IpAddr),
     /// The host leaves the group.
     Leave(HostId, IpAddr),
+    /// The variable with this index in the switch's rules gets the value.
+    Set(NodeId, usize, u64),
 }
 
 impl Change {
@@ -49,6 +51,13 @@ impl Change {
             Self::NodeUp(node) => format!("node {} comes up", name(node)),
             Self::Join(host, group) => format!("{} joins {group}", deployment.host(host).name),
             Self::Leave(host, group) => format!("{} leaves {group}", deployment.host(host).name),
+            Self::Set(node, variable, value) => {
+                format!(
+                    "${} at {} becomes {value}",
+                    deployment.variable_name(node, variable),
+                    name(node)
+                )
+            }
         }
     }
 }

@@ -18,6 +18,7 @@
 
 mod change;
 mod costs;
+mod detection;
 mod model;
 mod multicast;
 mod read;
@@ -29,6 +30,7 @@ mod wiring;
 
 pub use change::{Change, Scheduled};
 pub use costs::{Costs, read_topology};
+pub use detection::{Detect, read_rules};
 pub use model::{Deployment, Flow, Host, HostId, LinkModel, Periodic, Reroute, Timing};
 pub use multicast::{BIER_REROUTES, Bier, Group, Learning, TreeSettings, bier_protection};
 pub use read::{Duty, Model, P4Port, P4Switch, Place, SwitchFile, TreeFiles};

@@ -13,8 +13,8 @@ use hitless_target::{Dscd, IpNet};
 use hitless_topology::{LinkId, NodeId, Topology};
 
 use crate::{
-    Bier, Change, Connection, Group, Scheduled, Sensors, StreamRequest, Transfer, TreeSettings,
-    Tsn, redundancy::SCHEDULING_DELAY,
+    Bier, Change, Connection, Detect, Group, Scheduled, Sensors, StreamRequest, Transfer,
+    TreeSettings, Tsn, redundancy::SCHEDULING_DELAY,
 };
 
 /// A network to run. Every id in it is valid.
@@ -34,6 +34,7 @@ pub struct Deployment {
     pub(crate) groups: Vec<Group>,
     pub(crate) connections: Vec<Connection>,
     pub(crate) sensors: Vec<Sensors>,
+    pub(crate) detects: Vec<Detect>,
     pub(crate) tsn: Option<Tsn>,
     pub(crate) streams: Vec<StreamRequest>,
     pub(crate) flows: Vec<Flow>,
@@ -62,9 +63,9 @@ impl Deployment {
         &self.topology
     }
 
-    /// The file that the topology was read from.
-    pub fn topology_file(&self) -> Option<&Path> {
-        self.topology_file.as_deref()
+    /// The files that the topology and the rules were read from.
+    pub fn named_files(&self) -> impl Iterator<Item = &Path> {
+        self.topology_file.as_deref().into_iter().chain(self.detects.iter().map(|own| &*own.file))
     }
 
     /// How traffic is routed and protected.

@@ -129,18 +129,24 @@ impl Deployment {
         (node.get().wrapping_mul(0x9e37_79b9) >> 27) as u8
     }
 
-    /// A switch with its ports and neighbours, and no entries yet.
+    /// What a switch's events and ICMP errors come from.
+    pub fn own_addresses(&self, node: NodeId) -> [IpAddr; 2] {
+        // The ranges that RFC 2544 and 5180 keep off the Internet.
+        let number = node.get() as u16 + 1;
+        let [high, low] = number.to_be_bytes();
+        [
+            Ipv4Addr::new(198, 18, high, low).into(),
+            Ipv6Addr::new(0x2001, 2, 0, 0, 0, 0, 0, number).into(),
+        ]
+    }
+
+    /// A switch with its ports, neighbours and rules, and no entries yet.
     pub fn wired_switch(&self, node: NodeId) -> SwitchConfig {
         let mut config = SwitchConfig::new(node);
         config.hash_rotation = self.hash_rotation(node);
         config.segment_routing = self.segment_routing();
-        // The ranges that RFC 2544 and 5180 keep off the Internet.
-        let number = node.get() as u16 + 1;
-        let [high, low] = number.to_be_bytes();
-        config.error_sources = vec![
-            Ipv4Addr::new(198, 18, high, low).into(),
-            Ipv6Addr::new(0x2001, 2, 0, 0, 0, 0, 0, number).into(),
-        ];
+        config.error_sources = self.own_addresses(node).into();
+        config.detection = self.detection_at(node).cloned();
         for (port, attachment) in self.ports(node) {
             let mut wired = Port::new(self.port_mac(node, port), Role::Core);
             match attachment {

@@ -34,11 +34,10 @@ pub fn read_trace(path: &Path, abe_dscp: u64) -> Result<Vec<Arrival>, InputError
     // A pipe cannot be read twice, and is taken for text.
     let is_capture = path.is_file()
         && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
-        && capture::MAGICS
-            .iter()
-            .any(|magic| [magic.to_be_bytes(), magic.to_le_bytes()].contains(&start));
+        && hitless_capture::is_capture(&start);
     let trace = if is_capture {
-        capture::read(path, abe_dscp).map_err(|cause| InputError::new(path, None, cause))?
+        capture::read(path, abe_dscp)
+            .map_err(|cause| InputError::new(path, None, cause.to_string()))?
     } else {
         let text = read_text(path).map_err(|error| match path.exists() && !path.is_file() {
             true => InputError::new(path, None, "expected CSV; a capture must be a regular file"),

@@ -15,7 +15,7 @@ use hitless_linux::Node;
 use hitless_tables::{Entries, Layout, Observed};
 use hitless_target::{Event, SwitchConfig};
 
-use crate::{Error, error::Context, namespace};
+use crate::{Error, Member, error::Context, namespace};
 
 const SWITCH: &str = "simple_switch_grpc";
 /// Within the switch's own namespace. Unless it is told, BMv2 listens on all addresses.
@@ -31,7 +31,7 @@ pub(crate) fn cable(port: usize) -> (String, String) {
     (format!("relay{port}"), format!("bmv2-{port}"))
 }
 
-/// Refuses what would fail later, and compiles the program once for all switches.
+/// Refuses what would fail later, and compiles each program once for all switches.
 pub(crate) fn prepare(configs: &[SwitchConfig]) -> Result<(), Error> {
     for config in configs {
         let compiled =
@@ -44,16 +44,20 @@ pub(crate) fn prepare(configs: &[SwitchConfig]) -> Result<(), Error> {
     if !env::split_paths(&path).any(|folder| folder.join(SWITCH).is_file()) {
         return Err(Error::Process(format!("{SWITCH} must be on the PATH")));
     }
-    Program::compile_for_bmv2().map(drop).map_err(|error| Error::Agent(error.into()))
+    configs.iter().try_for_each(|config| {
+        let rules = config.detection.as_ref().map(|detection| &detection.rules);
+        Program::compile_for_bmv2(rules).map(drop).map_err(|error| Error::Agent(error.into()))
+    })
 }
 
 /// BMv2 ends with the calling thread, and this process with BMv2.
 pub(crate) fn start(
-    ports: usize,
+    member: &Member,
     is_first_start: bool,
     node: &Arc<Node>,
     log: impl Fn(&str) + Clone + Send + 'static,
 ) -> Result<Arc<Agent>, Error> {
+    let ports = member.setup.interfaces.len();
     let (layout, mut command) = (layout(ports), Command::new(SWITCH));
     for port in 0..ports {
         command.args(["-i", &format!("{port}@{}", cable(port).1)]);
@@ -73,11 +77,12 @@ pub(crate) fn start(
 
     let mut connection = Connection::new(ADDRESS);
     connection.patience = TIME_TO_START;
-    let site = Site::new(
+    let mut site = Site::new(
         connection,
         Program::Bmv2,
         layout.ports.into_iter().map(Socket::Number).collect(),
     );
+    site.rules = member.rules.clone();
     let (reports, heard) = mpsc::sync_channel(hitless_agent::BACKLOG);
     let agent = Arc::new(Agent::start(site, None, is_first_start, reports)?);
     agent.load()?;

@@ -54,6 +54,10 @@ impl<'a> Changes<'a> {
                 socket.map(|socket| _ = self.memberships.insert((host, group), socket))
             }
             Change::Leave(host, group) => Ok(_ = self.memberships.remove(&(host, group))),
+            Change::Set(node, variable, value) => {
+                let name = self.deployment.variable_name(node, variable).into();
+                Remote::new(&self.lab.home, node.index()).ask(&Request::SetVariable(name, value))
+            }
             _ => Err(io::ErrorKind::Unsupported.into()),
         }
         .to(format_args!("play \"{}\"", change.describe(self.deployment)))

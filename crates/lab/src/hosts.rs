@@ -1,4 +1,4 @@
-//! The hosts' ordinary UDP sockets, which send and receive a deployment's flows.
+//! The hosts' ordinary UDP sockets, which send and receive a deployment's flows and events.
 
 use std::{
     collections::BTreeSet,
@@ -9,6 +9,7 @@ use std::{
 
 use hitless_deployment::{Deployment, Flow, HostId};
 use hitless_p4tg::Header;
+use hitless_traffic::Meters;
 use rustix::{
     buffer::spare_capacity,
     event::{Timespec, epoll},
@@ -26,7 +27,7 @@ const BATCH: usize = 64;
 
 pub(crate) struct Hosts {
     /// Each flow's sender, and then the receivers. A sender's port may be another flow's too.
-    sockets: Vec<(HostId, UdpSocket)>,
+    sockets: Vec<((HostId, u16), UdpSocket)>,
     ready: OwnedFd,
     _memberships: Vec<UdpSocket>,
 }
@@ -42,7 +43,7 @@ impl Hosts {
         };
         let (mut sockets, mut ports, mut groups) = (Vec::new(), BTreeSet::new(), BTreeSet::new());
         for flow in deployment.flows() {
-            sockets.push((flow.from, open(flow.from, &|| sender(flow))?));
+            sockets.push(((flow.from, flow.source_port), open(flow.from, &|| sender(flow))?));
             for &host in &flow.receivers {
                 ports.insert((host, SocketAddr::new(any(flow.destination), flow.port)));
                 if flow.destination.is_multicast() && !flow.joiners.contains(&host) {
@@ -50,8 +51,12 @@ impl Hosts {
                 }
             }
         }
+        for &sink in deployment.detects().iter().flat_map(|detect| detect.detection.sinks.keys()) {
+            let address = SocketAddr::new(any(sink.ip()), sink.port());
+            ports.extend(deployment.host_of_sink(sink).map(|host| (host, address)));
+        }
         for (host, address) in ports {
-            sockets.push((host, open(host, &|| bound(address))?));
+            sockets.push(((host, address.port()), open(host, &|| bound(address))?));
         }
         let memberships = groups.into_iter().map(|(host, group)| open(host, &|| join(group)));
         let ready = epoll::create(epoll::CreateFlags::CLOEXEC).to("watch the sockets")?;
@@ -69,19 +74,20 @@ impl Hosts {
         _ = self.sockets[index].1.send_to(&payload, (flow.destination, flow.port));
     }
 
-    /// Waits a moment for packets, and hands over those that have come with their source ports.
-    pub(crate) fn receive(&self, mut deliver: impl FnMut(HostId, u16, Header)) -> io::Result<()> {
-        let (mut ready, mut start) = (Vec::with_capacity(BATCH), [0; Header::LEN]);
+    /// Waits a moment for packets, and hands over the start of each, with its sender and receiver.
+    pub(crate) fn receive(
+        &self,
+        mut deliver: impl FnMut(SocketAddr, (HostId, u16), &[u8]),
+    ) -> io::Result<()> {
+        let (mut ready, mut start) = (Vec::with_capacity(BATCH), [0; Meters::PAYLOAD_READ]);
         match epoll::wait(&self.ready, spare_capacity(&mut ready), Some(&PATIENCE)) {
             Ok(_) | Err(Errno::INTR) => {}
             Err(error) => return Err(error.into()),
         }
-        for (host, socket) in ready.iter().map(|event| &self.sockets[event.data.u64() as usize]) {
+        for (to, socket) in ready.iter().map(|event| &self.sockets[event.data.u64() as usize]) {
             for _ in 0..BATCH {
                 let Ok((length, from)) = socket.recv_from(&mut start) else { break };
-                Header::parse(&start[..length])
-                    .into_iter()
-                    .for_each(|header| deliver(*host, from.port(), header));
+                deliver(from, *to, &start[..length]);
             }
         }
         Ok(())

@@ -163,9 +163,9 @@ impl<'a> Run<'a> {
 
     fn receive(&self) -> Result<(), Error> {
         while !self.is_over.load(Relaxed) {
-            let note = |host, source_port, header| {
+            let note = |from, to, payload: &[u8]| {
                 let now = self.now();
-                self.meters().receive(now, host, source_port, header);
+                self.meters().receive(now, from, to, payload);
                 self.last_arrival.store(now, Relaxed);
             };
             self.hosts.receive(note).to("receive packets")?;

@@ -27,6 +27,7 @@ pub(crate) enum Request {
     Send(PortId, Vec<u8>),
     Status,
     Silence(PortId, bool),
+    SetVariable(String, u64),
 }
 
 #[derive(Debug, Serialize, Deserialize, thiserror::Error)]

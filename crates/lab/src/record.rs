@@ -7,6 +7,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use hitless_cep::Rules;
 use hitless_deployment::{Attachment, Deployment, HostId};
 use hitless_linux::Setup;
 use hitless_target::IpNet;
@@ -62,6 +63,7 @@ pub struct Member {
     /// A host's addresses.
     pub addresses: Vec<IpNet>,
     pub(crate) setup: Setup,
+    pub(crate) rules: Option<Rules>,
     far_ends: Vec<String>,
 }
 
@@ -103,6 +105,7 @@ impl Record {
             kind,
             addresses,
             setup,
+            rules: None,
             far_ends,
         };
         let nodes = topology.node_ids().map(|id| {
@@ -111,7 +114,11 @@ impl Record {
                 Setup::new(interfaces).in_deployment(deployment).emulating(deployment, id, seed);
             let kind = if topology.node(id).is_lan { Kind::Lan } else { Kind::Switch };
             let far_ends = deployment.ports(id).map(|port| deployment.far_end(id, port.1).into());
-            member(&topology.node(id).name, kind, Vec::new(), setup, far_ends.collect())
+            let rules = deployment.detection_at(id).map(|detection| detection.rules.clone());
+            Member {
+                rules,
+                ..member(&topology.node(id).name, kind, Vec::new(), setup, far_ends.collect())
+            }
         });
         let hosts = deployment.hosts().iter().map(|host| {
             member(
@@ -187,6 +194,7 @@ pub(crate) fn fingerprint(deployment: &Deployment) -> u64 {
     let network = (d.topology(), links, d.hosts(), d.timing());
     let services = (d.reroute(), d.bier(), d.trees(), d.groups(), d.connections(), d.sensors());
     let streams = (d.tsn(), d.streams());
-    format!("{network:?}{services:?}{streams:?}").hash(&mut hasher);
+    let rules = Vec::from_iter(d.detects().iter().map(|detect| (detect.at, &detect.detection)));
+    format!("{network:?}{services:?}{streams:?}{rules:?}").hash(&mut hasher);
     hasher.finish()
 }

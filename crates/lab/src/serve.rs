@@ -83,11 +83,7 @@ fn forward(lab: &Lab, place: usize, is_first_start: bool) -> Result<(), Error> {
     }
     let (node, notices) = Node::start(setup.clone())?;
     let (node, name) = (Arc::new(node), member.name.clone());
-    let start = || {
-        bmv2::start(member.setup.interfaces.len(), is_first_start, &node, move |notice| {
-            log(&name, notice)
-        })
-    };
+    let start = || bmv2::start(member, is_first_start, &node, move |notice| log(&name, notice));
     let agent = setup.is_relay.then(start).transpose()?;
     let Remote(socket) = Remote::new(&lab.home, place);
     // An earlier process may have left one.
@@ -133,6 +129,10 @@ fn answer(client: &UnixStream, node: &Node, agent: Option<&Agent>) -> io::Result
             reply(client, status)
         }
         Request::Silence(port, is_silent) => reply(client, node.set_silent(port, is_silent)),
+        Request::SetVariable(name, value) => match agent {
+            Some(agent) => reply(client, agent.set_variable(&name, value)),
+            None => reply(client, node.set_variable(name, value)),
+        },
         Request::Watch => {
             let (events, mut event) = (node.watch().map_err(io::Error::other)?, None);
             loop {

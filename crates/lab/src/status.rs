@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use hitless_linux::Status;
 
 use crate::{
-    Kind, Lab, Member, process,
+    Error, Kind, Lab, Member,
+    error::Context,
+    process,
     protocol::{Remote, Request},
 };
 
@@ -48,6 +50,27 @@ impl Lab {
             log: self.home.log(),
             expects_controller: self.record.file.is_some(),
         }
+    }
+
+    /// Changes variables of the rules that the switch of this name runs. If one is unknown, none changes.
+    pub fn set_variables(&self, switch: &str, values: &[(String, u64)]) -> Result<(), Error> {
+        let members = self.record.members.iter().enumerate();
+        let with_rules = members
+            .filter_map(|(place, member)| Some((place, &*member.name, member.rules.as_ref()?)));
+        let Some((place, _, rules)) = with_rules.clone().find(|own| own.1 == switch) else {
+            let others = Vec::from_iter(with_rules.map(|own| own.1));
+            return Err(Error::Unsuitable(format!(
+                "{switch:?} runs no rules; those that do are {others:?}"
+            )));
+        };
+        let unknown = values.iter().find_map(|(name, _)| rules.variable_index(name).err());
+        unknown.map_or(Ok(()), |error| Err(Error::Unsuitable(error.to_string())))?;
+        values.iter().try_for_each(|(name, value)| {
+            let request = Request::SetVariable(name.clone(), *value);
+            Remote::new(&self.home, place)
+                .ask(&request)
+                .to(format_args!("set {name} at {switch:?}"))
+        })
     }
 
     pub(crate) fn process(&self, owner: &str) -> Option<u32> {

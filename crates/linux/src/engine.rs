@@ -70,7 +70,7 @@ pub(crate) struct Engine {
     /// The configuration as it was given, before it was fitted to the interfaces.
     pub(crate) given: (u64, SwitchConfig),
     /// `None` until the first configuration, so that nothing is sent to a switch that cannot forward.
-    switch: Option<Switch>,
+    pub(crate) switch: Option<Switch>,
     health: Health,
     started: Instant,
     next_round: Option<u64>,
@@ -388,11 +388,7 @@ impl Engine {
         });
         Status {
             generation: self.given.0,
-            counters: self
-                .switch
-                .as_ref()
-                .map(|switch| switch.counters().clone())
-                .unwrap_or_default(),
+            counters: self.switch.as_ref().map(Switch::counters).unwrap_or_default(),
             ports,
             neighbours: neighbours.collect(),
         }

@@ -51,6 +51,12 @@ pub enum Error {
     /// The switch already has this newer generation.
     #[error("the switch already has generation {0}")]
     Stale(u64),
+    /// A variable was to be set, and the switch runs no rules.
+    #[error("the switch runs no rules")]
+    NoRules,
+    /// Its rules have no such variable.
+    #[error(transparent)]
+    Variable(hitless_cep::UnknownVariable),
     /// The switch's thread has ended.
     #[error("the switch has stopped")]
     Stopped,

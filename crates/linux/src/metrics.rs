@@ -9,6 +9,8 @@ use std::{
     time::Duration,
 };
 
+use hitless_target::DetectionStatus;
+
 use crate::{Node, Status};
 
 const MAX_REQUEST_BYTES: u64 = 16 << 10;
@@ -142,7 +144,28 @@ fn page(status: &Status) -> String {
     page.add("path_received_packets_total", "Copies that a 1+1 path has brought.", received);
     let delivered = paths.map(|(labels, path)| (labels, path.delivered));
     page.add("path_delivered_packets_total", "Those that came first.", delivered);
+    counters.detection.iter().for_each(|detection| add_detection(&mut page, detection));
     page.0
+}
+
+fn add_detection(page: &mut Page, DetectionStatus { counters, variables, .. }: &DetectionStatus) {
+    page.add(
+        "inspected_frames_total",
+        "Frames that the rules have seen.",
+        [(vec![], counters.packets)],
+    );
+    page.add(
+        "evicted_keys_total",
+        "Keys that lost their state for want of slots.",
+        [(vec![], counters.evictions)],
+    );
+    let events = counters.events.iter().map(|event| (vec![label("event", &event.name)], event));
+    let raised = events.clone().map(|(labels, event)| (labels, event.raised));
+    page.add("raised_events_total", "Matches that completed.", raised);
+    let expired = events.map(|(labels, event)| (labels, event.expired));
+    page.add("expired_matches_total", "Matches that ran out of time.", expired);
+    let values = variables.iter().map(|(name, value)| (vec![label("name", name)], *value));
+    page.add("variable", "A variable of the rules.", values);
 }
 
 #[test]

@@ -155,6 +155,12 @@ impl Node {
         self.ask_port(port, move |engine| engine.exits.send(port, &frame, &[]))
     }
 
+    /// Changes a variable of the switch's rules.
+    pub fn set_variable(&self, name: String, value: u64) -> Result<(), Error> {
+        let set = self.ask(move |engine| engine.switch.as_mut()?.set_variable(&name, value))?;
+        set.ok_or(Error::NoRules)?.map_err(Error::Variable)
+    }
+
     /// Makes a port lose all frames, as a faulty link would, or stop that.
     pub fn set_silent(&self, port: PortId, is_silent: bool) -> Result<(), Error> {
         self.ask_port(port, move |engine| {

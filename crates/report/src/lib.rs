@@ -4,6 +4,7 @@ mod chart;
 mod gantt;
 mod html;
 mod layout;
+mod machines;
 mod map;
 mod page;
 mod paths;
@@ -11,6 +12,7 @@ mod plot;
 mod summary;
 
 pub use gantt::{Gantt, best_effort_share};
+pub use machines::Machines;
 pub use page::Report;
 pub use plot::{Plot, Plots};
 pub use summary::{Nanoseconds, Rate, flow_title, goodputs, losses, path_counts};

@@ -39,8 +39,9 @@ impl<'a> Hosts<'a> {
 
     /// Takes in a frame, and returns the frames that answer it.
     pub(crate) fn receive(&mut self, now: u64, host: HostId, frame: &[u8]) -> Vec<Vec<u8>> {
-        let header = traffic::header_of(frame);
-        if header.is_some_and(|(port, header)| self.meters.receive(now, host, port, header)) {
+        if let Some((from, port, payload)) = traffic::datagram(frame)
+            && self.meters.receive(now, from, (host, port), payload)
+        {
             return Vec::new();
         }
         self.arrivals.iter_mut().for_each(|all| all.push((now, host, frame.into())));

@@ -30,7 +30,7 @@ mod trace;
 mod traffic;
 mod transfers;
 
-pub use hitless_traffic::{Delay, FlowOutcome, LinkLosses, Outcome, Sample};
+pub use hitless_traffic::{Delay, FlowOutcome, LinkLosses, Outcome, Sample, SinkOutcome};
 pub use simulator::Simulator;
 pub use tcp::TcpEnd;
 pub use trace::{Trace, Tracer};

@@ -121,7 +121,7 @@ impl<'a> Simulator<'a> {
         self.agenda.at(at, Happening::Inject { host, frame, queue });
     }
 
-    /// From now on, keeps the frames that reach hosts and are of none of the deployment's flows.
+    /// From now on, keeps the frames that reach hosts and are not for the deployment's flows or sinks.
     pub fn keep_arrivals(&mut self) {
         self.hosts.arrivals.get_or_insert_default();
     }
@@ -142,9 +142,8 @@ impl<'a> Simulator<'a> {
             self.last_event = self.now().max(self.deployment.end());
         }
         while self.next_event()?.is_some() {}
-        let counters = |device: Option<Device>| {
-            device.map(|d| d.switch.counters().clone()).unwrap_or_default()
-        };
+        let counters =
+            |device: Option<Device>| device.map(|d| d.switch.counters()).unwrap_or_default();
         let switches = self.devices.into_iter().map(counters).collect();
         Ok(self.hosts.meters.finish(
             self.transfers.received,
@@ -186,6 +185,12 @@ impl<'a> Simulator<'a> {
         if let Change::Join(host, group) | Change::Leave(host, group) = change {
             let report = self.hosts.set_member(host, group, change == Change::Join(host, group));
             return self.transmit(Plug::Host(host), report);
+        }
+        if let Change::Set(node, variable, value) = change {
+            let name = self.deployment.variable_name(node, variable);
+            // A controller of the user's may have given the switch other rules.
+            _ = self.device(node)?.switch.set_variable(name, value);
+            return Ok(());
         }
         let now = self.agenda.now();
         let (links, signs) = self.health.change(now, change);
@@ -385,7 +390,7 @@ impl Target for Simulator<'_> {
     }
 
     fn counters(&mut self, switch: NodeId) -> Result<Counters, TargetError> {
-        self.device(switch).map(|device| device.switch.counters().clone())
+        self.device(switch).map(|device| device.switch.counters())
     }
 
     fn set_timer(&mut self, at: u64, token: u64) {

@@ -1,6 +1,8 @@
 //! The packets that hosts send, and how a receiver recognises them.
 
-use etherparse::{SlicedPacket, TransportSlice};
+use std::net::SocketAddr;
+
+use etherparse::{NetSlice, SlicedPacket, TransportSlice};
 use hitless_deployment::{Deployment, Flow};
 use hitless_p4tg::{CHECK_LEN, Header, Ip, Layers, Template};
 use hitless_target::Mac;
@@ -18,12 +20,16 @@ pub(crate) fn template(deployment: &Deployment, flow: &Flow) -> Template {
         .expect("the reader has checked the flow")
 }
 
-/// With the source port.
-pub(crate) fn header_of(frame: &[u8]) -> Option<(u16, Header)> {
-    let TransportSlice::Udp(udp) = SlicedPacket::from_ethernet(frame).ok()?.transport? else {
-        return None;
+/// The sender, the destination port and the payload of a UDP datagram.
+pub(crate) fn datagram(frame: &[u8]) -> Option<(SocketAddr, u16, &[u8])> {
+    let packet = SlicedPacket::from_ethernet(frame).ok()?;
+    let TransportSlice::Udp(udp) = packet.transport? else { return None };
+    let source = match packet.net? {
+        NetSlice::Ipv4(ip) => ip.header().source_addr().into(),
+        NetSlice::Ipv6(ip) => ip.header().source_addr().into(),
+        NetSlice::Arp(_) => return None,
     };
-    Some((udp.source_port(), Header::parse(udp.payload())?))
+    Some((SocketAddr::new(source, udp.source_port()), udp.destination_port(), udp.payload()))
 }
 
 /// The first frame of the deployment's flow with this index, as its sender emits it.

@@ -26,6 +26,7 @@
 extern crate alloc;
 
 mod bier;
+mod detection;
 mod discovery;
 mod dscp;
 mod gates;

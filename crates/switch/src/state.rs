@@ -7,7 +7,7 @@ use hitless_target::{NeighbourId, NextHop, SwitchConfig};
 use hitless_topology::NodeId;
 use hitless_tree_update::Filter;
 
-use crate::{bier, icmp, prefixes::Prefixes, redundancy, resolver::Resolver};
+use crate::{bier, detection, icmp, prefixes::Prefixes, redundancy, resolver::Resolver};
 
 /// What packets change.
 #[derive(Clone, Debug, Default)]
@@ -15,6 +15,7 @@ pub(crate) struct Memory {
     /// The latest time that the switch was told.
     pub(crate) now: u64,
     pub(crate) redundancy: redundancy::Memory,
+    pub(crate) detection: detection::Memory,
     pub(crate) resolver: Resolver,
     pub(crate) errors: icmp::Allowance,
     /// Until when each talker's gate is closed, by reservation.

@@ -9,6 +9,7 @@ use hitless_bier::{
     membership::is_membership_packet,
     wire::{ETHER_TYPE as BIER, Encapsulation},
 };
+use hitless_cep::{Detector, UnknownVariable};
 use hitless_lfa::wire;
 use hitless_target::{
     ConfigError, Counters, DropReason, Mac, NeighbourId, Port, PortId, Role, SwitchConfig,
@@ -17,7 +18,7 @@ use hitless_target::{
 use crate::{
     Output,
     bier::Pipeline,
-    discovery,
+    detection, discovery,
     ip::Packet,
     members::Members,
     output::{ETHERNET_LEN, Egress},
@@ -34,6 +35,8 @@ pub struct Switch {
     memory: Memory,
     queues: Queues,
     counters: Counters,
+    detector: Option<Detector>,
+    inspects: bool,
 }
 
 impl Switch {
@@ -46,6 +49,8 @@ impl Switch {
             memory: Memory::default(),
             queues: Queues::default(),
             counters: Counters::default(),
+            detector: None,
+            inspects: true,
         };
         switch.configure(config)?;
         Ok(switch)
@@ -87,6 +92,10 @@ impl Switch {
         self.counters.connections =
             redundancy.inbound.keys().map(|id| (*id, counted(id))).collect();
         self.members.configure(&self.state.config);
+        let (was, is) = (old.config.detection.as_ref(), self.state.config.detection.as_ref());
+        let detector = self.detector.take();
+        self.detector = is.map(|is| detection::reconfigured(detector, was, is));
+        self.memory.detection.configure(is);
         Ok(())
     }
 
@@ -95,9 +104,30 @@ impl Switch {
         &self.state.config
     }
 
-    /// The counters.
-    pub fn counters(&self) -> &Counters {
-        &self.counters
+    /// The counters as they are now.
+    pub fn counters(&self) -> Counters {
+        let mut counters = self.counters.clone();
+        counters.detection = self.detector.as_ref().map(Into::into);
+        counters
+    }
+
+    /// Changes a variable of its rules. `None` if it has no rules.
+    pub fn set_variable(&mut self, name: &str, value: u64) -> Option<Result<(), UnknownVariable>> {
+        self.detector.as_mut().map(|detector| detector.set_variable(name, value))
+    }
+
+    /// Leaves the rules to a device, whose events it only sends on: see [`Self::announce`].
+    #[must_use]
+    pub fn without_inspection(self) -> Self {
+        Self { inspects: false, ..self }
+    }
+
+    /// Sends an event that was raised elsewhere to its sinks.
+    pub fn announce(&mut self, now: u64, event: hitless_cep::Event<'_>, output: &mut impl Output) {
+        let Self { state, memory, queues, counters, .. } = self;
+        memory.now = now;
+        let egress = &mut Egress::new(now, &state.config, queues, counters, output);
+        Router { state, memory, egress }.announce(event);
     }
 
     /// Tells the switch whether a port has its carrier. An unknown port is ignored.
@@ -146,7 +176,7 @@ impl Switch {
 
     /// Sends the queued frames, queries and keepalives that are due, and forgets who has not answered.
     pub fn handle_timeout(&mut self, now: u64, output: &mut impl Output) {
-        let Self { state, members, memory, queues, counters } = self;
+        let Self { state, members, memory, queues, counters, .. } = self;
         memory.now = now;
         queues.release(now, counters, output);
         let egress = &mut Egress::new(now, &state.config, queues, counters, output);
@@ -163,6 +193,20 @@ impl Switch {
         if let Err(reason) = self.dispatch(now, port, frame, output) {
             self.counters.add_dropped(reason, 1);
         }
+        // The frame has gone first, so that no event delays it.
+        if self.detector.is_some() && self.inspects {
+            self.inspect(now, port, frame, output);
+        }
+    }
+
+    fn inspect(&mut self, now: u64, port: PortId, frame: &[u8], output: &mut impl Output) {
+        let Self { state, memory, queues, counters, detector: Some(detector), .. } = self else {
+            return;
+        };
+        for event in detector.inspect(hitless_cep::Packet::new(frame).on_port(port.0).at(now)) {
+            let egress = &mut Egress::new(now, &state.config, queues, counters, output);
+            Router { state, memory, egress }.announce(event);
+        }
     }
 
     #[inline]
@@ -173,7 +217,7 @@ impl Switch {
         frame: &[u8],
         output: &mut impl Output,
     ) -> Result<(), DropReason> {
-        let Self { state, members, memory, queues, counters } = self;
+        let Self { state, members, memory, queues, counters, .. } = self;
         memory.now = now;
         let port = state.config.ports.get(id.index()).ok_or(DropReason::UnknownPort)?;
         counters.ports[id.index()].received_frames += 1;

@@ -17,7 +17,7 @@ fn switch() -> Switch {
 
 /// What the switch does with a frame, which is always exactly one thing.
 fn pass(switch: &mut Switch, port: PortId, frame: &[u8]) -> Result<(PortId, Vec<u8>), DropReason> {
-    let before = switch.counters().clone();
+    let before = switch.counters();
     let mut sent = Vec::new();
     switch.receive(0, port, frame, &mut sent);
     let dropped =

@@ -61,7 +61,7 @@ fn fate(
     port: PortId,
     frame: &[u8],
 ) -> Result<(PortId, Vec<u8>), DropReason> {
-    let (before, mut sent) = (switch.counters().clone(), Vec::new());
+    let (before, mut sent) = (switch.counters(), Vec::new());
     switch.receive(now, port, frame, &mut sent);
     let dropped = switch.counters().drops().find(|&(reason, count)| count > before.dropped(reason));
     dropped.map_or_else(|| Ok(sent.pop().unwrap()), |dropped| Err(dropped.0))

@@ -1,18 +1,22 @@
 //! A running switch, kept at a configuration.
 
-use std::{collections::BTreeSet, fs, time::Duration};
+use std::{collections::BTreeSet, time::Duration};
 
 use hitless_bier::cluster::PortSet;
+use hitless_cep::{Rules, p4::COUNTERS};
 use hitless_driver_core::{Code, Connection, Fields, Key, Update};
 use hitless_p4protect::{PathCounters, wire::ConnectionId};
 use hitless_p4runtime_driver as p4runtime;
-use hitless_target::{Counters, DropReason, PortId, SwitchConfig};
+use hitless_target::{Counters, DetectionStatus, DropReason, PortId, SwitchConfig};
 use hitless_tofino_driver as tofino;
 
 use crate::{
-    Entries, Error, Layout, Observed, Program, Refusal, Socket, SocketSettings,
+    Entries, Error, Layout, Observed, Program, Raised, Refusal, Socket, SocketSettings,
+    build::Bmv2Build,
+    detection,
     driver::{Driver, Heard},
     entries::{TABLES, object_of},
+    error::unsupported,
     mechanisms, setup, wire,
 };
 
@@ -34,13 +38,24 @@ pub struct Site {
     pub settings: Vec<SocketSettings>,
     /// [`Layout::agent_port`], if it is not the default.
     pub agent_port: Option<u16>,
+    /// The rules that are compiled into BMv2's program. A configuration can have no others.
+    pub rules: Option<Rules>,
 }
 
 impl Site {
     /// Device 0, with no loopback ports.
     pub fn new(connection: Connection, program: Program, ports: Vec<Socket>) -> Self {
         let (loop_ports, settings) = Default::default();
-        Self { connection, program, device: 0, ports, loop_ports, settings, agent_port: None }
+        Self {
+            connection,
+            program,
+            device: 0,
+            ports,
+            loop_ports,
+            settings,
+            agent_port: None,
+            rules: None,
+        }
     }
 }
 
@@ -74,6 +89,8 @@ pub enum News {
     Gap,
     /// The ports that some BIER packets went to.
     Samples(Vec<PortSet>),
+    /// What BMv2's rules have raised.
+    Events(Vec<Raised>),
 }
 
 /// A session with a switch that runs one of our programs, or with a BMv2 that can be given it.
@@ -82,6 +99,9 @@ pub struct Device {
     site: Site,
     layout: Layout,
     driver: Driver,
+    build: Bmv2Build,
+    /// Those of the rules, as last written.
+    variables: Option<Vec<(String, u64)>>,
     controls: bool,
     /// What the device holds. `None` if it has to be read.
     installed: Option<Entries>,
@@ -103,6 +123,7 @@ impl Device {
     }
 
     async fn open(site: Site, controls: bool) -> Result<Self, Error> {
+        let build = Bmv2Build::new(site.rules.as_ref().filter(|_| site.program == Program::Bmv2))?;
         let driver =
             Self::driver(&site, controls).await.map_err(|error| explained(error, &site))?;
         let chip = if let Driver::Tofino(client) = &driver { Some(&**client) } else { None };
@@ -119,6 +140,8 @@ impl Device {
             site,
             layout,
             driver,
+            build,
+            variables: None,
             controls,
             installed: None,
             wanted,
@@ -143,7 +166,7 @@ impl Device {
 
     /// Starts a new session. The next [`install`](Self::install) reads the device, and repairs it.
     pub async fn reconnect(&mut self) -> Result<(), Error> {
-        (self.installed, self.is_set_up) = (None, false);
+        (self.installed, self.variables, self.is_set_up) = (None, None, false);
         Ok(self.driver.reconnect().await?)
     }
 
@@ -159,7 +182,7 @@ impl Device {
 
     /// Whether it is a BMv2 that has yet to be given our program, in place of any other.
     pub fn needs_program(&self) -> bool {
-        matches!(&self.driver, Driver::Bmv2(client) if client.cookie() != Some(Program::cookie()))
+        matches!(&self.driver, Driver::Bmv2(client) if client.cookie() != Some(self.build.cookie))
     }
 
     /// What its tables hold. They are read unless that is known.
@@ -185,6 +208,13 @@ impl Device {
         observed: &Observed,
     ) -> Result<(Vec<Vec<Update>>, Entries), Error> {
         let layout = self.layout.clone();
+        let is_foreign =
+            |own: &hitless_target::Detection| Some(&own.rules) != self.site.rules.as_ref();
+        if layout.program == Program::Bmv2 && config.detection.as_ref().is_some_and(is_foreign) {
+            return Ok(unsupported(
+                "these rules are not those of BMv2's program; connect anew with them",
+            )?);
+        }
         let installed = self.entries().await?;
         let wanted = layout.compile(config, observed, installed)?;
         let batches = installed.changes_to(&wanted);
@@ -237,9 +267,7 @@ impl Device {
     pub async fn plan_set_up(&self) -> Result<Vec<Update>, Error> {
         match &self.driver {
             Driver::Bmv2(client) if self.controls && !client.is_primary() => Err(Error::NotPrimary),
-            Driver::Bmv2(_) if self.needs_program() => {
-                Program::compile_for_bmv2().map(|_| Vec::new())
-            }
+            Driver::Bmv2(_) if self.needs_program() => self.build.compiled().map(|_| Vec::new()),
             Driver::Bmv2(_) => Ok(Vec::new()),
             Driver::Tofino(client) => {
                 let mut updates = setup::updates(client, &self.layout, &self.site.settings).await?;
@@ -267,13 +295,15 @@ impl Device {
             Driver::Bmv2(client) if !client.is_primary() => return Err(Error::NotPrimary),
             Driver::Bmv2(client) => {
                 if needs_program {
-                    let binary = fs::read(Program::compile_for_bmv2()?)
-                        .map_err(|e| Error::Compiler(e.to_string()))?;
-                    let loaded =
-                        client.load(Program::Bmv2.description(), &binary, Program::cookie());
+                    let (description, binary) = self.build.compiled()?;
+                    let loaded = client.load(&description, &binary, self.build.cookie);
                     loaded.await.map_err(|error| Error::Load(self.site.device, error))?;
                 }
                 client.ask_for_digests("sample_t", 64, Duration::from_millis(10)).await?;
+                if let Some(rules) = &self.build.rules {
+                    client.ask_for_digests(detection::DIGEST, 64, Duration::from_millis(1)).await?;
+                    detection::fill_tables(client, rules, &self.layout.ports).await?;
+                }
             }
             Driver::Tofino(client) => {
                 client
@@ -342,6 +372,18 @@ impl Device {
         self.write(vec![Update::Modify(status.map_err(Refusal::from)?)]).await
     }
 
+    /// Gives all the variables of its rules these values, unless they have them.
+    pub async fn set_variables(&mut self, variables: Vec<(String, u64)>) -> Result<(), Error> {
+        if !variables.is_empty() && self.variables.as_ref() != Some(&variables) {
+            self.driver
+                .write(&[Update::Modify(detection::assignment(variables.iter()))])
+                .await?
+                .all()?;
+            self.variables = Some(variables);
+        }
+        Ok(())
+    }
+
     /// Has a Tofino forget the failures that it has seen for itself, and watch the ports that are up
     /// again. Those that are down must be in its status by now.
     pub async fn rearm(&self, config: &SwitchConfig, observed: &Observed) -> Result<(), Error> {
@@ -389,6 +431,11 @@ impl Device {
                     let port = port.try_into().ok().and_then(|port| self.layout.port_id(port));
                     port.map(|port| News::Port(port, is_up))
                 }
+                Heard::Events(all) => self
+                    .build
+                    .rules
+                    .as_ref()
+                    .map(|rules| News::Events(detection::raised(rules, &all))),
                 Heard::Digests(all) => {
                     let ports = |one: &Fields| {
                         let (bift_id, entropy) =
@@ -446,6 +493,13 @@ impl Device {
             });
             Some((ConnectionId::new(entry.key.get("connection")?.to()?)?, paths))
         }));
+        if let Some(rules) = &self.build.rules {
+            let (counts, mut status) =
+                (self.driver.counts(COUNTERS).await?, DetectionStatus::default());
+            status.counters = rules.counters(|index| counts.get(index).copied().unwrap_or(0));
+            status.variables = self.variables.clone().unwrap_or_default();
+            counters.detection = Some(status);
+        }
         Ok(counters)
     }
 }

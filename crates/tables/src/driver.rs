@@ -4,6 +4,8 @@ use hitless_driver_core::{Entry, Error, Fields, Outcomes, Schema, Update};
 use hitless_p4runtime_driver as p4runtime;
 use hitless_tofino_driver as tofino;
 
+use crate::detection;
+
 #[derive(Debug)]
 pub(crate) enum Driver {
     Bmv2(Box<p4runtime::Client>),
@@ -12,7 +14,10 @@ pub(crate) enum Driver {
 
 pub(crate) enum Heard {
     Packet(Vec<u8>),
+    /// Of sampled BIER packets.
     Digests(Vec<Fields>),
+    /// The digests of the rules.
+    Events(Vec<Fields>),
     Port(u32, bool),
     /// Some news is lost.
     Gap,
@@ -77,6 +82,11 @@ impl Driver {
             return Ok(match self {
                 Self::Bmv2(client) => match client.notification().await? {
                     p4runtime::Notification::Packet { payload, .. } => Heard::Packet(payload),
+                    p4runtime::Notification::Digests { name, items }
+                        if name == detection::DIGEST =>
+                    {
+                        Heard::Events(items)
+                    }
                     p4runtime::Notification::Digests { items, .. } => Heard::Digests(items),
                     p4runtime::Notification::Primary(false) => Heard::Replaced,
                     _ => continue,

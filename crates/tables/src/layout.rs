@@ -130,6 +130,13 @@ impl Layout {
         if self.program == Program::Bmv2 && self.ports.contains(&511) {
             return unsupported("BMv2 drops what is sent to port 511");
         }
+        match (&config.detection, self.program) {
+            (Some(detection), Program::Bmv2) => _ = crate::build::generate(&detection.rules)?,
+            (Some(_), _) => {
+                return unsupported("a Tofino runs no rules: [[detect]] needs BMv2 or Linux");
+            }
+            (None, _) => {}
+        }
         let (mut taken, inner) = (self.internal_ports(), [self.agent_port]);
         taken.insert(self.home_port);
         match self

@@ -19,6 +19,8 @@
 //!
 //! [`Device`] does the same for a running switch. `docs/p4.md` describes the programs.
 
+mod build;
+mod detection;
 mod device;
 mod draft;
 mod driver;
@@ -30,6 +32,7 @@ mod program;
 mod setup;
 mod wire;
 
+pub use detection::Raised;
 pub use device::{Device, News, Site};
 pub use entries::Entries;
 pub use error::{Error, Refusal};

@@ -1,7 +1,7 @@
 //! What a Tofino needs besides the program's tables: its ports, and the packets that tell of their
 //! failure.
 
-use hitless_driver_core::{Bits, Code, Entry, Error, Key, Update};
+use hitless_driver_core::{Bits, Entry, Error, Key, Update};
 use hitless_tofino_driver::{Client, fixed};
 
 use crate::{
@@ -42,12 +42,7 @@ pub(crate) async fn number_of(
         Socket::Front(socket, channel) => (socket, channel),
     };
     let found = match client {
-        Some(client) => match client.read(&[fixed::front_panel(socket, channel)]).await {
-            Err(error) if matches!(error.code(), Some(Code::NotFound | Code::InvalidArgument)) => {
-                None
-            }
-            entries => entries?.first().and_then(|entry| entry.data.get(fixed::DEV_PORT)?.to()),
-        },
+        Some(client) => client.port_at(socket, channel).await?,
         None => None,
     };
     Ok(found

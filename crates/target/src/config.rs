@@ -1,13 +1,15 @@
 //! Everything that one switch needs to know.
 
-use alloc::{collections::BTreeMap, vec::Vec};
-use core::net::IpAddr;
+use alloc::{collections::BTreeMap, string::String, vec::Vec};
+use core::net::{IpAddr, SocketAddr};
 
 use hitless_lfa::{RerouteLimit, Segment, TunnelId};
 use hitless_topology::{AdjacencyId, NodeId};
 use ipnet::IpNet;
 
-use crate::{BierHop, FirstHop, Mac, Multicast, Queue, Redundancy, SegmentRouting, Streams};
+use crate::{
+    BierHop, Detection, FirstHop, Mac, Multicast, Queue, Redundancy, SegmentRouting, Streams,
+};
 
 /// An index into [`SwitchConfig::ports`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -178,7 +180,7 @@ pub struct SwitchConfig {
     pub ports: Vec<Port>,
     /// Whom it can send to.
     pub neighbours: Vec<Neighbour>,
-    /// What ICMP errors come from, where the packet's port has no address of its version.
+    /// What events come from, and ICMP errors where the packet's port has no address of its version.
     pub error_sources: Vec<IpAddr>,
     /// IPv4 and IPv6 prefixes. The longest match wins.
     pub prefixes: BTreeMap<IpNet, Destination>,
@@ -201,6 +203,8 @@ pub struct SwitchConfig {
     pub segment_routing: Option<SegmentRouting>,
     /// Time-sensitive streams, and gates.
     pub streams: Streams,
+    /// `None` if the switch runs no rules.
+    pub detection: Option<Detection>,
 }
 
 /// Why a switch cannot take a configuration.
@@ -234,6 +238,12 @@ pub enum ConfigError {
     /// A stream's tunnel has no segments or too many, or the switch has no segments of its own.
     #[error("a tunnel needs segment routing, a node id below 65,535, and 1 to 64 segments")]
     Segments,
+    /// A variable is given a value, or an event a sink, and the rules do not declare it.
+    #[error("the rules declare no {0:?}")]
+    NotInRules(String),
+    /// A sink is no unicast address, or no error source has its IP version.
+    #[error("the switch cannot send events to {0}")]
+    Sink(SocketAddr),
 }
 
 impl SwitchConfig {
@@ -254,6 +264,7 @@ impl SwitchConfig {
             redundancy: Redundancy::default(),
             segment_routing: None,
             streams: Streams::default(),
+            detection: None,
         }
     }
 
@@ -303,6 +314,7 @@ impl SwitchConfig {
         }
         self.multicast.validate()?;
         self.validate_streams()?;
+        self.detection.iter().try_for_each(|rules| rules.validate(&self.error_sources))?;
         if let Some(prefix) = self.prefixes.keys().find(|prefix| prefix.trunc() != **prefix) {
             return Err(ConfigError::NotAPrefix(*prefix));
         }

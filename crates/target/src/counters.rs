@@ -6,6 +6,8 @@ use core::fmt;
 use hitless_lfa::forward::Dropped;
 use hitless_p4protect::{PathCounters, wire::ConnectionId};
 
+use crate::DetectionStatus;
+
 macro_rules! drop_reasons {
     ($($(#[$doc:meta])* $variant:ident = $name:literal,)*) => {
         /// Why a switch dropped a frame. It prints as a name such as `ttl_expired`.
@@ -134,6 +136,8 @@ pub struct Counters {
     pub recirculations: u64,
     /// The two paths of each 1+1 connection that ends here.
     pub connections: BTreeMap<ConnectionId, [PathCounters; 2]>,
+    /// `None` if the switch runs no rules.
+    pub detection: Option<DetectionStatus>,
     dropped: [u64; REASONS.len()],
 }
 

@@ -21,6 +21,7 @@ extern crate alloc;
 mod address;
 mod config;
 mod counters;
+mod detection;
 mod facts;
 mod multicast;
 mod queue;
@@ -36,6 +37,7 @@ pub use config::{
     SwitchConfig, TunnelHop,
 };
 pub use counters::{Counters, DropReason, PortCounters};
+pub use detection::{Detection, DetectionStatus};
 pub use facts::Facts;
 pub use ipnet::IpNet;
 pub use multicast::{BierHop, Ingress, Multicast, SubDomain, TreeEntry};

@@ -8,8 +8,8 @@ use hitless_driver_core::{
 };
 
 use crate::{
-    Connection, Entry, Error, Fields, Key, Name, Outcomes, Schema, Update, codec,
-    fixed::{DEV_PORT, PORT},
+    Code, Connection, Entry, Error, Fields, Key, Name, Outcomes, Schema, Update, codec,
+    fixed::{DEV_PORT, PORT, front_panel},
     parse_schema,
     proto::{self, News, Thing},
 };
@@ -229,6 +229,16 @@ impl Scope {
     /// Removes all of a table's entries, or resets all of its cells.
     pub async fn clear(&self, table: &str) -> Result<(), Error> {
         self.order(proto::DELETE, Thing::Entry(self.whole(table)?)).await
+    }
+
+    /// The chip's number for a channel of a socket of the front panel, if it has that.
+    pub async fn port_at(&self, socket: u32, channel: u32) -> Result<Option<u16>, Error> {
+        match self.read(&[front_panel(socket, channel)]).await {
+            Err(error) if matches!(error.code(), Some(Code::NotFound | Code::InvalidArgument)) => {
+                Ok(None)
+            }
+            entries => Ok(entries?.first().and_then(|entry| entry.data.get(DEV_PORT)?.to())),
+        }
     }
 
     /// Has the device copy a table's counters or registers from the chip, for quick reading.

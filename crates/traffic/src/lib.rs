@@ -4,8 +4,10 @@
 mod measure;
 mod meters;
 mod outcome;
+mod sinks;
 mod wire;
 
 pub use meters::Meters;
 pub use outcome::{Delay, FlowOutcome, LinkLosses, Outcome, Sample};
+pub use sinks::SinkOutcome;
 pub use wire::Wire;

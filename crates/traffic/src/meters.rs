@@ -1,12 +1,16 @@
 //! Numbers the packets of all flows, and notes which arrive.
 
-use std::{collections::BTreeSet, net::IpAddr};
+use std::{
+    collections::BTreeSet,
+    net::{IpAddr, SocketAddr},
+};
 
+use hitless_cep::Notification;
 use hitless_deployment::{Deployment, Flow, HostId};
 use hitless_p4tg::Header;
 use hitless_target::Counters;
 
-use crate::{LinkLosses, Outcome, measure::Meter};
+use crate::{LinkLosses, Outcome, measure::Meter, sinks::Sinks};
 
 /// The hosts' record of a run. Times are in nanoseconds, and flows are named by their index.
 #[derive(Debug)]
@@ -15,6 +19,7 @@ pub struct Meters<'a> {
     /// For each flow: the packets sent, and a meter for each receiver.
     meters: Vec<(u32, Vec<Meter<'a>>)>,
     joined: BTreeSet<(HostId, IpAddr)>,
+    sinks: Sinks<'a>,
 }
 
 impl<'a> Meters<'a> {
@@ -23,7 +28,12 @@ impl<'a> Meters<'a> {
         let flows = deployment.flows();
         let meters =
             flows.iter().map(|flow| (0, flow.receivers.iter().map(|_| Meter::new(flow)).collect()));
-        Self { flows, meters: meters.collect(), joined: BTreeSet::new() }
+        Self {
+            flows,
+            meters: meters.collect(),
+            joined: BTreeSet::new(),
+            sinks: Sinks::new(deployment),
+        }
     }
 
     /// Counts a flow's next packet as sent, and returns the start of its payload.
@@ -38,8 +48,23 @@ impl<'a> Meters<'a> {
         Header::new(*sent - 1, now, index as u8)
     }
 
-    /// Notes an arrival. Says whether the host is meant to get it: if not, it is ignored.
-    pub fn receive(&mut self, now: u64, host: HostId, source_port: u16, header: Header) -> bool {
+    /// The most of a payload that [`Self::receive`] reads.
+    pub const PAYLOAD_READ: usize = Notification::MAX_LEN;
+
+    /// Notes a datagram at a host and port. Says whether it is of a flow or an event that the host is
+    /// meant to get: if not, it is ignored.
+    pub fn receive(
+        &mut self,
+        now: u64,
+        from: SocketAddr,
+        to: (HostId, u16),
+        payload: &[u8],
+    ) -> bool {
+        let (host, source_port) = (to.0, from.port());
+        if source_port == Notification::PORT {
+            return self.sinks.receive(now, from, to, payload).is_some();
+        }
+        let Some(header) = Header::parse(payload) else { return false };
         // The header's one byte cannot tell all flows apart.
         let index = usize::from(source_port.wrapping_sub(Flow::FIRST_SOURCE_PORT));
         let flow = self.flows.get(index).filter(|_| header.stream == index as u8);
@@ -78,6 +103,12 @@ impl<'a> Meters<'a> {
                 .zip(&flow.receivers)
                 .map(move |(meter, &host)| meter.finish(index, host))
         });
-        Outcome { flows: outcomes.collect(), transfers, switches, links }
+        Outcome {
+            flows: outcomes.collect(),
+            transfers,
+            sinks: self.sinks.outcomes,
+            switches,
+            links,
+        }
     }
 }

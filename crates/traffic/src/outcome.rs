@@ -5,6 +5,8 @@ use std::ops::AddAssign;
 use hitless_deployment::HostId;
 use hitless_target::Counters;
 
+use crate::SinkOutcome;
+
 /// The result of a run.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -13,6 +15,8 @@ pub struct Outcome {
     pub flows: Vec<FlowOutcome>,
     /// The bytes that each of the deployment's transfers has delivered.
     pub transfers: Vec<u64>,
+    /// For each switch with rules, each of its events, and each sink of that.
+    pub sinks: Vec<SinkOutcome>,
     /// Indexed by node. A LAN's are empty.
     pub switches: Vec<Counters>,
     /// The topology's links by id, and then each host's cable, both ways together.

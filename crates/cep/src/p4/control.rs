@@ -6,14 +6,14 @@ use super::{
     ASSIGN, COUNTERS, FIRST_EVENT, GO, PACKETS, VARIABLES, expression::Writer, parser, tables,
     text::Text,
 };
-use crate::program::Program;
+use crate::{Notification, program::Program};
 
 pub(super) fn write(text: &mut Text, program: &Program) {
     let fields = write_types(text, program);
     write_division(text);
     emit!(
         text,
-        "\ncontrol CepDetect(in cep_headers_t hdr, in cep_meta_t meta, out bool is_raised,"
+        "\n@noWarn(\"unused\")\ncontrol CepDetect(in cep_headers_t hdr, in cep_meta_t meta, out bool is_raised,"
     );
     emit!(text, "                  out cep_events_t events) {{");
     // The packets are counted in one more cell.
@@ -27,6 +27,8 @@ pub(super) fn write(text: &mut Text, program: &Program) {
     emit!(text, "apply {{");
     emit!(text, "is_raised = false;");
     emit!(text, "events = {{ {} }};", alloc::vec!["0"; fields].join(", "));
+    parser::write_presence(text, &program.headers);
+    emit!(text, "if (!(has_udp && hdr.udp.srcPort == {})) {{", Notification::PORT);
     emit!(text, "counters.count({PACKETS});");
     emit!(text, "cells.read(events.packet, {});", program.cells);
     emit!(text, "events.packet = events.packet + 1;");
@@ -34,15 +36,13 @@ pub(super) fn write(text: &mut Text, program: &Program) {
     if !program.variables.is_empty() {
         emit!(text, "{VARIABLES}.apply();");
     }
-    parser::write_presence(text, &program.headers);
     let mut writer = Writer::new(text, program);
     program.keys.iter().zip(1..).for_each(|(key, scope)| writer.claim_slot(key, scope));
     program.windows.iter().for_each(|window| writer.slide(window));
     for (event, counter) in program.events.iter().zip((FIRST_EVENT..).step_by(2)) {
         writer.advance(event, counter);
     }
-    text.close();
-    text.close();
+    (0..3).for_each(|_| text.close());
 }
 
 /// Returns how many fields `cep_events_t` has.
@@ -71,13 +71,14 @@ fn write_types(text: &mut Text, program: &Program) -> usize {
     fields.len()
 }
 
-/// Long division, which P4 lacks. The top bit of a difference says whether it is negative.
+/// Long division, which P4 lacks. Without the branches, p4c would merge the steps into one expression
+/// of exponential size.
 fn write_division(text: &mut Text) {
     emit!(text, "\n// The remainder, and below it the quotient.");
     emit!(text, "bit<128> cep_divide(in bit<64> dividend, in bit<64> divisor) {{");
-    emit!(text, "bit<131> x = (bit<131>)dividend;");
-    emit!(text, "bit<131> d = (bit<131>)divisor << 64;");
-    emit!(text, "#define CEP_BIT x = (x << 1) - (~((x << 1) - d) >> 130) * (d - 1);");
+    emit!(text, "bit<129> x = (bit<129>)dividend;");
+    emit!(text, "bit<129> d = (bit<129>)divisor << 64;");
+    emit!(text, "#define CEP_BIT x = x << 1; if (x >= d) {{ x = x - d + 1; }}");
     (0..8).for_each(|_| emit!(text, "{}", ["CEP_BIT"; 8].join(" ")));
     emit!(text, "#undef CEP_BIT");
     emit!(text, "return (bit<128>)x;");

@@ -51,7 +51,10 @@ pub(super) fn write(text: &mut Text, headers: &[Header]) {
     write_declared_states(text, headers);
     text.close();
 
-    emit!(text, "\ncontrol CepDeparser(packet_out frame, in cep_headers_t hdr) {{");
+    emit!(
+        text,
+        "\n@noWarn(\"unused\")\ncontrol CepDeparser(packet_out frame, in cep_headers_t hdr) {{"
+    );
     emit!(text, "apply {{");
     members.iter().for_each(|(_, name)| emit!(text, "frame.emit(hdr.{name});"));
     text.close();

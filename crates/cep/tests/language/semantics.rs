@@ -124,6 +124,17 @@ fn a_key_is_described_by_its_fields() {
 }
 
 #[test]
+fn a_notification_is_not_inspected() {
+    let mut frames = [frame(40, None), frame(40, None), frame(40, Some(1))];
+    frames[1..].iter_mut().for_each(|frame| frame[34..36].copy_from_slice(&9470_u16.to_be_bytes()));
+    let mut detector = detector("complex_event e { pattern [true] }");
+    assert_eq!(
+        raised(&mut detector, frames.iter().map(|frame| Packet::new(frame))),
+        [(1, None), (3, None)]
+    );
+}
+
+#[test]
 fn a_notification_has_the_documented_bytes() {
     let notification = Notification::new(Event::new("hot", Some(0x0102), &[10, 0, 0, 1]), 7, 9);
     let bytes = *b"HCEP\x01\x01\x03\x04\0\0\0\0\0\0\0\x07\0\0\0\0\0\0\0\x09\0\0\0\0\0\0\x01\x02hot\x0a\0\0\x01";

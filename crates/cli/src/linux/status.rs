@@ -7,6 +7,7 @@ use hitless_linux::Status;
 use serde_json::{Value, json};
 
 use crate::{
+    cep,
     error::Error,
     output::{Printer, count},
 };
@@ -64,6 +65,9 @@ fn print(name: &str, status: &LabStatus, printer: &mut Printer) -> io::Result<()
                 ]
             })
         })
+    })?;
+    cep::deployed::print_status(printer, || {
+        switches().filter_map(|(name, counters)| Some((&**name, counters.detection.as_ref()?)))
     })?;
     printer.section(&["dropped at", "reason", ">frames"], || {
         switches().flat_map(|(name, counters)| {
@@ -125,6 +129,8 @@ fn member_as_json(MemberStatus { member, process, switch, .. }: &MemberStatus) -
         document["rerouted"] = counters.rerouted.into();
         document["dropped"] = json!(drops.collect::<BTreeMap<_, _>>());
         document["connections"] = connections.collect();
+        document["detection"] =
+            counters.detection.as_ref().map(cep::deployed::status_as_json).into();
     }
     document
 }

@@ -70,22 +70,22 @@ impl Command {
 impl Arguments {
     fn execute(self, printer: &mut Printer) -> Result<(), Error> {
         let is_deployment = self.input.extension().is_some_and(|e| e.eq_ignore_ascii_case("toml"));
-        let (setups, topology) =
-            if is_deployment { self.of_deployment()? } else { (self.of_instance()?, None) };
+        let (setups, named) =
+            if is_deployment { self.of_deployment()? } else { (self.of_instance()?, Vec::new()) };
         setups.iter().for_each(warn_of_starvation);
         let stems = stems(&setups);
         let files = self.files(&setups, &stems)?;
         let pushed = self.to_push(&setups)?;
-        let inputs = [&self.network, &self.schedule, &self.devices, &topology];
-        write(&files, inputs.into_iter().flatten().chain([&self.input]))?;
+        let inputs = [&self.network, &self.schedule, &self.devices];
+        write(&files, inputs.into_iter().flatten().chain(&named).chain([&self.input]))?;
         let mut client = netconf::Client::default();
         client.timeout = Duration::from_nanos(self.timeout);
         client.push(&pushed).map_err(Error::failed)?;
         self.print(&setups, &stems, printer)
     }
 
-    /// Also gives the topology's file.
-    fn of_deployment(&self) -> Result<(Vec<Setup>, Option<PathBuf>), Error> {
+    /// Also gives the files that it names.
+    fn of_deployment(&self) -> Result<(Vec<Setup>, Vec<PathBuf>), Error> {
         if self.schedule.is_some() || self.network.is_some() {
             let cause = "a deployment has its own network, and gets its schedule with its \
                          segments; --network and --schedule are for instances";
@@ -109,7 +109,7 @@ impl Arguments {
                 .try_for_each(|id| controller.reservation(StreamId(id)).map(drop))
                 .map_err(|refusal| self.unsolved(&refusal))?;
         }
-        Ok((setups, deployment.topology_file().map(PathBuf::from)))
+        Ok((setups, deployment.named_files().map(PathBuf::from).collect()))
     }
 
     fn of_instance(&self) -> Result<Vec<Setup>, Error> {

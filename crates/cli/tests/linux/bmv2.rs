@@ -14,10 +14,10 @@ use crate::{
 };
 
 /// BMv2 is slow, and its threads may keep the hellos waiting.
-const PATIENT: &str = "\n[timing]\nsilent_detection = '3s'\n";
+pub(crate) const PATIENT: &str = "\n[timing]\nsilent_detection = '3s'\n";
 const GAP: Duration = Duration::from_millis(40);
 
-fn has_tools() -> bool {
+pub(crate) fn has_tools() -> bool {
     let path = env::var_os("PATH").unwrap_or_default();
     let is_there = |tool| env::split_paths(&path).any(|folder| folder.join(tool).is_file());
     let has_all = ["simple_switch_grpc", "p4c-bm2-ss"].into_iter().all(is_there);

@@ -8,6 +8,7 @@ mod lifecycle;
 mod one_switch;
 mod ovs;
 mod ovs_network;
+mod rules;
 mod site;
 mod stream;
 mod takeover;

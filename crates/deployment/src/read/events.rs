@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use hitless_topology::{LinkId, NodeId};
 
 use super::{
-    multicast, names,
+    detection, multicast, names,
     table::{Fault, Table, Value},
 };
 use crate::{Change, Deployment, HostId, Scheduled};
@@ -26,9 +26,13 @@ const GROUP_CHANGES: [Keyed<(HostId, IpAddr)>; 2] = [
 
 pub(super) fn read(root: &Table<'_>, deployment: &Deployment) -> Result<Vec<Scheduled>, Fault> {
     let topology = &deployment.topology;
-    let kinds =
-        [&LINK_CHANGES.map(|c| c.0)[..], &NODE_CHANGES.map(|c| c.0), &GROUP_CHANGES.map(|c| c.0)]
-            .concat();
+    let kinds = [
+        &LINK_CHANGES.map(|c| c.0)[..],
+        &NODE_CHANGES.map(|c| c.0),
+        &GROUP_CHANGES.map(|c| c.0),
+        &["set"],
+    ]
+    .concat();
     let mut events = Vec::new();
     for table in root.tables("event", &[&["at"], &kinds[..]].concat())? {
         let at = table.require("at")?.duration()?;
@@ -53,6 +57,7 @@ pub(super) fn read(root: &Table<'_>, deployment: &Deployment) -> Result<Vec<Sche
                 table.optional(key, |value| host_and_group(value, deployment))?.map(change),
             );
         }
+        changes.extend(table.optional("set", |value| detection::assignment(value, deployment))?);
         events.extend(changes.into_iter().map(|change| Scheduled { at, change }));
         if events.len() > Deployment::MAX_ENTRIES {
             return Err(

@@ -1,5 +1,6 @@
 //! Turns a TOML file into a [`Deployment`] or a [`SwitchFile`], or says what is wrong with it and where.
 
+mod detection;
 mod events;
 mod hosts;
 mod links;
@@ -48,6 +49,7 @@ const KEYS: &[&str] = &[
     "multicast",
     "protect",
     "failover",
+    "detect",
     "tsn",
     "stream",
     "traffic",
@@ -72,12 +74,13 @@ fn parse(path: &Path, text: &str, topology: Option<Topology>) -> Result<Deployme
     let locate = |fault: Fault| fault.locate(path, text);
     let document = table::document(text).map_err(locate)?;
     let root = Table::root(&document, "deployment", KEYS).map_err(locate)?;
+    let rules = detection::files(&root, path, locate)?;
     if let Some(topology) = topology {
-        return assemble(&root, path, topology, locate).map_err(locate);
+        return assemble(&root, path, &rules, topology, locate).map_err(locate);
     }
     let (file, costs, merge) = topology_options(&root, path).map_err(locate)?;
     let loaded = read_topology(&file, costs, merge)?;
-    let mut deployment = assemble(&root, path, loaded.topology, locate).map_err(locate)?;
+    let mut deployment = assemble(&root, path, &rules, loaded.topology, locate).map_err(locate)?;
     deployment.warnings.splice(..0, loaded.warnings);
     Ok(Deployment { topology_file: Some(file), ..deployment })
 }
@@ -93,6 +96,7 @@ fn topology_options(root: &Table<'_>, path: &Path) -> Result<(PathBuf, Costs, bo
 fn assemble(
     root: &Table<'_>,
     path: &Path,
+    rules: &detection::Files,
     topology: Topology,
     locate: impl Fn(Fault) -> InputError,
 ) -> Result<Deployment, Fault> {
@@ -128,6 +132,7 @@ fn assemble(
         hosts,
         hosts_at,
         topology,
+        detects: Vec::new(),
         tsn: None,
         streams: Vec::new(),
         flows: Vec::new(),
@@ -136,6 +141,7 @@ fn assemble(
         topology_file: None,
         warnings: Vec::new(),
     };
+    deployment.detects = detection::read(root, path, rules, &deployment)?;
     deployment.events = events::read(root, &deployment)?;
     let (connections, warnings) = redundancy::connections(root, &deployment)?;
     deployment.connections = connections;

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use hitless_cep::Rules;
 use hitless_topology::{
     NodeId,
     input::{InputError, read_text},
@@ -93,6 +94,8 @@ pub struct P4Switch {
     pub agent_port: Option<u16>,
     /// The interface of this machine that leads to that port of a Tofino.
     pub interface: Option<String>,
+    /// The rules that the deployment has for it.
+    pub rules: Option<Rules>,
 }
 
 impl P4Switch {
@@ -162,6 +165,7 @@ impl P4Switch {
             loopback: loopback.into_iter().map(|at| port(table, at)).collect::<Result<_, _>>()?,
             agent_port: table.optional("agent_port", |value| value.integer(0..=LAST_PORT))?,
             interface: table.get("interface").map(|_| interface(table, &[])).transpose()?,
+            rules: deployment.detection_at(node).map(|detection| detection.rules.clone()),
         })
     }
 }

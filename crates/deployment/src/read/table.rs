@@ -64,7 +64,7 @@ impl<'a> Table<'a> {
         let unknown = self.entries.keys().filter(|key| !keys.contains(&key.get_ref().as_ref()));
         let Some(key) = unknown.min_by_key(|key| key.span().start) else { return Ok(self) };
         let mut hint = did_you_mean(key.get_ref(), keys.iter().copied());
-        if hint.is_empty() {
+        if hint.is_empty() && !keys.is_empty() {
             hint = format!("; expected one of {}", keys.join(", "));
         }
         let cause = format!("unknown key {:?} in the {}{hint}", key.get_ref(), self.title);
@@ -77,6 +77,12 @@ impl<'a> Table<'a> {
 
     pub(super) fn get(&self, key: &'static str) -> Option<Value<'a>> {
         self.entries.get(key).map(|value| Value { key, value })
+    }
+
+    /// For a table whose keys the user has declared.
+    pub(super) fn entries(&self) -> impl Iterator<Item = (&'a str, Value<'a>)> + use<'a> {
+        let key = self.title;
+        self.entries.iter().map(move |(name, value)| (&**name.get_ref(), Value { key, value }))
     }
 
     pub(super) fn require(&self, key: &'static str) -> Result<Value<'a>, Fault> {

@@ -9,5 +9,7 @@ mod entries;
 mod harness;
 #[cfg(target_os = "linux")]
 mod p4runtime;
+#[cfg(target_os = "linux")]
+mod rules;
 mod scenario;
 mod tools;

@@ -1,6 +1,6 @@
 //! The chip's ports, and the entries that lead a test's frames between them.
 
-use hitless_tofino_driver::{Client, Code, Entry, Key, PRIORITY, Update, fixed};
+use hitless_tofino_driver::{Client, Entry, Key, PRIORITY, Update, fixed};
 
 use super::{
     Chip, Setup,
@@ -65,11 +65,7 @@ pub(super) struct Wiring {
 }
 
 async fn number_of(client: &Client, (socket, channel): (u32, u8)) -> Result<u16, Error> {
-    let found = match client.read(&[fixed::front_panel(socket, channel.into())]).await {
-        Err(error) if matches!(error.code(), Some(Code::NotFound | Code::InvalidArgument)) => None,
-        entries => entries?.first().and_then(|entry| entry.data.get(fixed::DEV_PORT)?.to()),
-    };
-    found.ok_or_else(|| {
+    client.port_at(socket, channel.into()).await?.ok_or_else(|| {
         Error::refused("the ports", format!("the device has no port {socket}/{channel}"))
     })
 }

@@ -10,12 +10,24 @@ pub struct InputError {
     file: PathBuf,
     line: Option<usize>,
     cause: String,
+    report: Option<String>,
 }
 
 impl InputError {
     /// An error at a line, counted from 1, or about the whole file.
     pub fn new(file: impl Into<PathBuf>, line: Option<usize>, cause: impl Into<String>) -> Self {
-        Self { file: file.into(), line, cause: cause.into() }
+        Self { file: file.into(), line, cause: cause.into(), report: None }
+    }
+
+    /// Adds a longer form, in lines that quote the file.
+    #[must_use]
+    pub fn with_report(self, report: String) -> Self {
+        Self { report: Some(report), ..self }
+    }
+
+    /// The longer form, if there is one.
+    pub fn report(&self) -> Option<&str> {
+        self.report.as_deref()
     }
 
     /// The file, as the caller named it.

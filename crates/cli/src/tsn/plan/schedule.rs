@@ -64,11 +64,8 @@ impl Arguments {
         }
         let Problem { instance, network, .. } = &self.problem;
         let deployment = Deployment::read(instance).ok();
-        let topology = deployment.as_ref().and_then(Deployment::topology_file);
-        spare_inputs(
-            output,
-            [Some(&**instance), network.as_deref(), topology].into_iter().flatten(),
-        )?;
+        let named = deployment.iter().flat_map(Deployment::named_files);
+        spare_inputs(output, named.chain([&**instance]).chain(network.as_deref()))?;
         ResultFile::open(output).map(drop)
     }
 
