@@ -61,7 +61,8 @@ fn carry(
         let switch = &mut switches[node.index()];
         let (before, mut sent) = (switch.counters(), Vec::new());
         switch.receive(0, port, &frame, &mut sent);
-        let mut drops = switch.counters().drops();
+        let after = switch.counters();
+        let mut drops = after.drops();
         if let Some((reason, _)) = drops.find(|&(reason, count)| count > before.dropped(reason)) {
             return (hops, Err(reason));
         }

@@ -20,8 +20,8 @@ fn pass(switch: &mut Switch, port: PortId, frame: &[u8]) -> Result<(PortId, Vec<
     let before = switch.counters();
     let mut sent = Vec::new();
     switch.receive(0, port, frame, &mut sent);
-    let dropped =
-        switch.counters().drops().filter(|&(reason, count)| count > before.dropped(reason));
+    let after = switch.counters();
+    let dropped = after.drops().filter(|&(reason, count)| count > before.dropped(reason));
     let mut results: Vec<_> =
         sent.into_iter().map(Ok).chain(dropped.map(|drop| Err(drop.0))).collect();
     assert_eq!(results.len(), 1);

@@ -205,7 +205,7 @@ async fn bmv2_samples_counts_and_times_sensors() {
         let ports = counters.ports.iter().take(case.config.ports.len());
         (Vec::from_iter(ports.map(|port| port.sent_frames)), counters.dropped(DropReason::Standby))
     };
-    assert_eq!(figures(&rig.device.counters().await.unwrap()), figures(model.counters()));
+    assert_eq!(figures(&rig.device.counters().await.unwrap()), figures(&model.counters()));
 
     let pair = &mut case.config.redundancy.sensors[0];
     (pair.detector, pair.return_after) = (Detector::Timer { threshold: 3_000_000_000 }, 2);

@@ -116,7 +116,7 @@ fn find(program: Program, is_wanted: impl Fn(&Case, &hitless_target::Counters) -
         let (case, mut sent) = (without_groups(case.clone()), Frames::new());
         let mut switch = case.switch(case.config.clone());
         case.arrivals.iter().for_each(|(port, frame)| switch.receive(0, *port, frame, &mut sent));
-        case.config.ports.len() > 2 && is_wanted(&case, switch.counters())
+        case.config.ports.len() > 2 && is_wanted(&case, &switch.counters())
     };
     (1..200).flat_map(|seed| cases(seed, program)).find(fits).unwrap()
 }
