@@ -40,12 +40,12 @@ parser ParseEither(packet_in frame, out all_headers_t hdr, inout all_state_t all
 }
 
 control InspectOrArrive(inout all_headers_t hdr, inout all_state_t all, inout standard_metadata_t std) {
-    cep_meta_t meta = { std.packet_length, 0, (bit<64>)std.ingress_global_timestamp * 1000 };
+    bit<16> port = 0;
     bool is_raised;
     cep_events_t events;
 
     action inspect_as(bit<16> number) {
-        meta.port = number;
+        port = number;
     }
     // Frames from other ports, such as the agent's, are not inspected.
     table inspected_ports {
@@ -57,7 +57,8 @@ control InspectOrArrive(inout all_headers_t hdr, inout all_state_t all, inout st
     apply {
         if (std.instance_type == NEW_INSTANCE) {
             if (inspected_ports.apply().hit) {
-                CepDetect.apply(hdr.inspected, meta, is_raised, events);
+                bit<64> nanoseconds = (bit<64>)std.ingress_global_timestamp * 1000;
+                CepDetect.apply(hdr.inspected, std.packet_length, port, nanoseconds, is_raised, events);
                 if (is_raised) {
                     digest<cep_events_t>(1, events);
                 }

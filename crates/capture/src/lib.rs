@@ -11,7 +11,7 @@
 use std::{
     fmt,
     fs::File,
-    io::{Cursor, Read},
+    io::{self, Cursor, Read},
     path::Path,
 };
 
@@ -20,7 +20,9 @@ use pcap_parser::{Block, Linktype, PcapBlockOwned, PcapError, traits::PcapReader
 /// Of pcap with microseconds and with nanoseconds, and of pcapng.
 const MAGICS: [u32; 3] = [0xa1b2_c3d4, 0xa1b2_3c4d, 0x0a0d_0d0a];
 const MAX_INTERFACES: usize = 1 << 16;
-const LONGEST_BLOCK: usize = 1 << 20;
+const LONGEST_BLOCK: usize = 16 << 20;
+const OBSOLETE_PACKET_BLOCK: u32 = 2;
+const CHECKSUM_LENGTH_OPTION: u16 = 13;
 const SECOND: u64 = 1_000_000_000;
 
 /// Why a capture cannot be read any further.
@@ -42,7 +44,7 @@ pub struct Packet {
     pub length: u32,
     /// What was captured. Raw IP and Linux's cooked packets get an Ethernet header without addresses.
     pub frame: Vec<u8>,
-    /// The length of the whole [`frame`](Self::frame).
+    /// The length of the whole [`frame`](Self::frame), without a checksum that the file declares.
     pub frame_length: u32,
 }
 
@@ -50,6 +52,10 @@ pub struct Packet {
 struct Interface {
     link: Linktype,
     ticks_per_second: u64,
+    /// Seconds to add to each time.
+    offset: i64,
+    /// The bytes of frame check sequence that each packet has.
+    checksum: u32,
 }
 
 #[derive(Default)]
@@ -72,12 +78,14 @@ pub fn is_capture(start: &[u8]) -> bool {
 }
 
 impl Capture {
-    /// Reads the file's header.
+    /// Reads the file's header. `-` is standard input.
     pub fn open(path: &Path) -> Result<Self, Error> {
         let unreadable = |error| Error(format!("cannot read the file: {error}"));
-        let (mut file, mut start) = (File::open(path).map_err(unreadable)?, Vec::new());
-        // The reader wants its whole header in one read, which a pipe need not give.
-        (&mut file).take(LONGEST_BLOCK as u64 / 2).read_to_end(&mut start).map_err(unreadable)?;
+        let mut file: Box<dyn Read + Send> = match path.to_str() {
+            Some("-") => Box::new(io::stdin()),
+            _ => Box::new(File::open(path).map_err(unreadable)?),
+        };
+        let start = read_header(&mut file).map_err(unreadable)?;
         match start[..] {
             [] => return Err(Error("the file is empty".into())),
             [0x1f, 0x8b, ..] => {
@@ -113,6 +121,19 @@ impl Capture {
     }
 }
 
+/// The parser wants the whole header in one read, which a pipe need not give.
+fn read_header(file: &mut impl Read) -> io::Result<Vec<u8>> {
+    let mut start = Vec::new();
+    file.take(24).read_to_end(&mut start)?;
+    if let [[0x0a, 0x0d, 0x0d, 0x0a], length, order, ..] = *start.as_chunks().0 {
+        let length =
+            if order[0] == 0x1a { u32::from_be_bytes(length) } else { u32::from_le_bytes(length) };
+        file.take(u64::from(length).min(LONGEST_BLOCK as u64).saturating_sub(24))
+            .read_to_end(&mut start)?;
+    }
+    Ok(start)
+}
+
 impl fmt::Debug for Capture {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Capture")
@@ -127,7 +148,11 @@ impl Decoder {
             PcapBlockOwned::LegacyHeader(header) => {
                 let ticks_per_second =
                     if header.is_nanosecond_precision() { SECOND } else { 1_000_000 };
-                self.interfaces.push(Interface { link: header.network, ticks_per_second });
+                // Above the link's type stand a flag, and the checksum's length in pairs of bytes.
+                let (link, flags) =
+                    (Linktype(header.network.0 & 0xffff), header.network.0 as u32 >> 26);
+                let checksum = (flags & 1) * (flags >> 2) * 2;
+                self.interfaces.push(Interface { link, ticks_per_second, offset: 0, checksum });
             }
             PcapBlockOwned::Legacy(packet) => {
                 let ticks = |per_second| {
@@ -143,7 +168,15 @@ impl Decoder {
                 let ticks_per_second = base
                     .checked_pow((own.if_tsresol & 0x7f).into())
                     .ok_or("a clock is too fine")?;
-                self.interfaces.push(Interface { link: own.linktype, ticks_per_second });
+                let option =
+                    own.options.iter().find(|option| option.code.0 == CHECKSUM_LENGTH_OPTION);
+                let stated = option
+                    .and_then(|option| option.value.first())
+                    .map_or(0, |&length| length.into());
+                // Writers disagree on whether it counts bits or bytes.
+                let checksum = if stated < 8 { stated } else { stated / 8 };
+                let (link, offset) = (own.linktype, own.if_tsoffset);
+                self.interfaces.push(Interface { link, ticks_per_second, offset, checksum });
             }
             PcapBlockOwned::NG(Block::EnhancedPacket(packet)) => {
                 let ticks = |_| Some(u64::from(packet.ts_high) << 32 | u64::from(packet.ts_low));
@@ -157,6 +190,11 @@ impl Decoder {
             PcapBlockOwned::NG(Block::SimplePacket(packet)) => {
                 self.add(0, |_| None, packet.origlen, unpadded(packet.data, packet.origlen))?;
             }
+            PcapBlockOwned::NG(Block::Unknown(other))
+                if other.block_type == OBSOLETE_PACKET_BLOCK =>
+            {
+                return Err("its kind of block is obsolete; rewrite the file with editcap".into());
+            }
             PcapBlockOwned::NG(_) => {}
         }
         Ok(())
@@ -169,7 +207,7 @@ impl Decoder {
         length: u32,
         bytes: &[u8],
     ) -> Result<(), String> {
-        let Interface { link, ticks_per_second } =
+        let Interface { link, ticks_per_second, offset, checksum } =
             *self.interfaces.get(interface).ok_or("its interface is not described")?;
         let (ether_type, header_length) = match link {
             Linktype::ETHERNET => (None, 0),
@@ -185,16 +223,21 @@ impl Decoder {
                 ));
             }
         };
-        let nanoseconds =
-            |ticks| u128::from(ticks) * u128::from(SECOND) / u128::from(ticks_per_second);
-        let time =
-            ticks(ticks_per_second).map(|ticks| i64::try_from(nanoseconds(ticks))).transpose();
+        let nanoseconds = |ticks| {
+            let second = i128::from(SECOND);
+            let time = i128::from(ticks) * second / i128::from(ticks_per_second)
+                + i128::from(offset) * second;
+            i64::try_from(time)
+                .and_then(u64::try_from)
+                .map_err(|_| "its time is not from 1970 to 2262")
+        };
         let packet = &mut self.packet;
-        packet.time = time.map_err(|_| "its time is past the year 2262")?.map(|time| time as u64);
+        packet.time = ticks(ticks_per_second).map(nanoseconds).transpose()?;
         packet.frame.clear();
         packet.frame.extend(ether_type.iter().flat_map(|kind| [0; 12].iter().chain(*kind)));
-        packet.frame_length =
-            length.saturating_sub(header_length).saturating_add(packet.frame.len() as u32);
+        packet.frame_length = length
+            .saturating_sub(header_length + checksum)
+            .saturating_add(packet.frame.len() as u32);
         packet.frame.extend(bytes.get(header_length as usize..).unwrap_or_default());
         (packet.number, packet.interface, packet.length) =
             (packet.number + 1, interface as u16, length);

@@ -13,6 +13,9 @@ pub(crate) const MAX_HEADERS: usize = 16;
 
 pub(crate) const MAX_TAGS: usize = 2;
 pub(crate) const MAX_LABELS: usize = 8;
+pub(crate) const MAX_TUNNELS: usize = 8;
+/// The type of routing header that SRv6 has.
+pub(crate) const SEGMENT_ROUTING: u8 = 4;
 
 pub(crate) mod ether_type {
     pub(crate) const IPV4: u16 = 0x0800;
@@ -24,8 +27,11 @@ pub(crate) mod ether_type {
 }
 
 pub(crate) mod protocol {
+    pub(crate) const IPV4: u8 = 4;
     pub(crate) const TCP: u8 = 6;
     pub(crate) const UDP: u8 = 17;
+    pub(crate) const IPV6: u8 = 41;
+    pub(crate) const ROUTING: u8 = 43;
 }
 
 #[derive(Clone, Debug)]

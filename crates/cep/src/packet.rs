@@ -1,8 +1,8 @@
 //! A packet, and where its headers are.
 
 use crate::headers::{
-    BUILT_IN, ETHERNET, Field, Header, IPV4, IPV6, MAX_HEADERS, MAX_LABELS, MAX_TAGS, TCP, UDP,
-    ether_type, protocol,
+    BUILT_IN, ETHERNET, Field, Header, IPV4, IPV6, MAX_HEADERS, MAX_LABELS, MAX_TAGS, MAX_TUNNELS,
+    SEGMENT_ROUTING, TCP, UDP, ether_type, protocol,
 };
 
 /// An Ethernet frame, and what rules know of it as `meta`.
@@ -83,6 +83,9 @@ impl Offsets {
         }
         if kind == ether_type::MPLS {
             (kind, start) = under_labels(frame, start)?;
+        }
+        if kind == ether_type::IPV6 {
+            (kind, start) = inside_tunnels(frame, start)?;
         }
         let (parent, next, payload, length) = match kind {
             ether_type::IPV4 => {
@@ -176,4 +179,21 @@ fn under_labels(frame: &[u8], start: usize) -> Option<(u16, usize)> {
         6 => Some((ether_type::IPV6, start)),
         _ => None,
     }
+}
+
+/// The type and the start of the IP packet inside any SRv6 tunnels.
+fn inside_tunnels(frame: &[u8], mut start: usize) -> Option<(u16, usize)> {
+    for _ in 0..MAX_TUNNELS {
+        if *frame.get(start + 6)? != protocol::ROUTING {
+            break;
+        }
+        let [inner, length, kind] = *frame.get(start + 40..)?.first_chunk()?;
+        let end = start + 48 + 8 * usize::from(length);
+        match (kind, inner) {
+            (SEGMENT_ROUTING, protocol::IPV4) => return Some((ether_type::IPV4, end)),
+            (SEGMENT_ROUTING, protocol::IPV6) => start = end,
+            _ => break,
+        }
+    }
+    Some((ether_type::IPV6, start))
 }

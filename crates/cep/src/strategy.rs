@@ -165,7 +165,7 @@ pub fn rules() -> impl Strategy<Value = String> {
     )
 }
 
-/// `count` packets of all the kinds that [`rules`] name. Some are tagged, labelled, fragments,
+/// `count` packets of all the kinds that [`rules`] name. Some are tagged, labelled, tunnelled, fragments,
 /// padded, cut short or damaged.
 pub fn arrivals(count: usize) -> impl Strategy<Value = Vec<Arrival>> {
     collection::vec((any::<[u8; 24]>(), 0..8_u16, 0..5_u64), count).prop_map(|drawn| {
@@ -194,7 +194,7 @@ fn frame(dice: [u8; 24]) -> Vec<u8> {
     transport.extend(&payload[usize::from(protocol != 17) * 9..]);
     let mut frame = vec![2, 0, 0, 0, 0, 1, 2, 0, 0, 0, 0, dice[14] % 10];
     frame.extend([0x81, 0, 0, 5].repeat(if is_rare(15) { usize::from(dice[15] % 4) } else { 0 }));
-    let (kind, mut ip) = match dice[16] % 8 {
+    let (mut kind, mut ip) = match dice[16] % 8 {
         0 => (0x88b5_u16, vec![small(17)]),
         1 | 2 => {
             let mut ip = vec![0; 40];
@@ -211,6 +211,16 @@ fn frame(dice: [u8; 24]) -> Vec<u8> {
             (0x0800, ip)
         }
     };
+    ip.extend(transport);
+    let tunnels =
+        if is_rare(2) && kind != 0x88b5 { [1, 1, 2, 9][usize::from(dice[2] % 4)] } else { 0 };
+    for _ in 0..tunnels {
+        let mut outer = vec![0; 48 + 16 * usize::from(dice[3] % 3)];
+        (outer[0], outer[6], outer[41], outer[42]) =
+            (0x60, 43, 2 * (dice[3] % 3), 4 - u8::from(is_rare(4)));
+        outer[40] = if kind == 0x0800 { 4 } else { 41 };
+        (kind, ip) = (0x86dd, [outer, ip].concat());
+    }
     if is_rare(20) {
         frame.extend([0x88, 0x47]);
         frame.extend([0, 1, 0, 64].repeat(usize::from(dice[20] % 10)));
@@ -218,7 +228,6 @@ fn frame(dice: [u8; 24]) -> Vec<u8> {
     } else {
         frame.extend(kind.to_be_bytes());
     }
-    ip.extend(transport);
     let place = usize::from(dice[22]) % ip.len();
     match dice[21] {
         0..12 => ip.truncate(place),

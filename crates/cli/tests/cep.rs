@@ -4,7 +4,7 @@ mod common;
 
 use std::{
     fs,
-    io::{BufRead, BufReader},
+    io::{BufRead, BufReader, Write},
     net::UdpSocket,
     process::{Command, Stdio},
 };
@@ -76,7 +76,7 @@ fn run_lists_events_and_keeps_those_before_a_damaged_end() {
 #[test]
 fn the_simulator_raises_what_the_same_rules_do_on_its_capture() {
     let folder = example();
-    let run = document(&folder, &["run", "site.toml", "--pcap", "out"]);
+    let run = document(&folder, &["run", "site.toml", "--pcap", "out", "--report", "page.html"]);
     assert!(run["flows"].as_array().unwrap().iter().all(|flow| flow["lost"] == 0));
     let west = &run["detections"][0];
     // The last 29 packets of the video come after the variable has changed.
@@ -102,6 +102,42 @@ fn the_simulator_raises_what_the_same_rules_do_on_its_capture() {
 }
 
 #[test]
+fn events_from_a_pipe_are_printed_while_it_is_open() {
+    let (folder, mut command) = (example(), Command::new(env!("CARGO_BIN_EXE_hitless")));
+    command.args(["cep", "run", "listing.cep", "-"]).current_dir(&folder);
+    let mut reader = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    reader
+        .stdin
+        .as_ref()
+        .unwrap()
+        .write_all(&capture(&[(1400, 6, 22), (60, 6, 80), (40, 17, 53)]))
+        .unwrap();
+    let mut lines = BufReader::new(reader.stdout.take().unwrap()).lines();
+    assert!(lines.next().unwrap().unwrap().starts_with("packet 3 "));
+    assert!(reader.wait().unwrap().success());
+}
+
+#[test]
+fn rules_see_rerouted_packets_and_no_rerouted_notifications() {
+    let packets = ["false", "true"].map(|srv6| {
+        let site = format!(
+            "topology = 'ring.csv'
+            host = [{{ name = 'x', at = 'a', address = 'fd00:1::2/64' }}, {{ name = 'y', at = 'f', address = 'fd00:2::2/64' }}]
+            reroute = {{ variant = 'ald-np-ti-lfa', srv6 = {srv6} }}
+            detect = [{{ at = 'b', rules = 'all.cep', to = 'y' }}]
+            traffic = [{{ name = 't', from = 'x', to = 'y', rate = '80kbit/s', size = 100, duration = '1s' }}]
+            event = [{{ at = '505ms', link_down = ['a', 'f'] }}]"
+        );
+        let rules = "complex_event any { pattern [true] } complex_event datagram { pattern [udp.isValid()] }";
+        let ring = "from,to\na,b\nb,c\nc,d\nd,e\ne,f\nf,a\n";
+        let folder = folder(&[("site.toml", &site), ("all.cep", rules), ("ring.csv", ring)]);
+        let events = document(&folder, &["run", "site.toml"])["detections"][0]["events"].take();
+        ["any", "datagram"].map(|name| events[name]["raised"].as_u64().unwrap())
+    });
+    assert_eq!(packets, [[49; 2]; 2]);
+}
+
+#[test]
 fn a_mistake_is_quoted_whichever_command_reads_the_rules() {
     let folder = example();
     fs::write(folder.path().join("detect.cep"), LISTING.replace("[tcp.dstPort", "[tcp.dport"))
@@ -113,7 +149,7 @@ fn a_mistake_is_quoted_whichever_command_reads_the_rules() {
     ] {
         let said = refusal(&folder, arguments);
         assert!(
-            said.starts_with("error: unknown field `dport`\n  --> detect.cep:14:43\n"),
+            said.starts_with("error: unknown field `dport`\n  --> detect.cep:14:44\n"),
             "{said}"
         );
         assert!(said.ends_with("^^^^^\n   = help: did you mean `dstPort`?\n"), "{said}");

@@ -30,9 +30,10 @@ impl<'a> Tracer<'a> {
         deployment: &'a Deployment,
         mut configs: Vec<SwitchConfig>,
     ) -> Result<Self, ConfigError> {
-        // An ICMP error's way back is no part of the frame's, and gates need time.
+        // The way of an ICMP error or an event is no part of the frame's, and gates need time.
         for config in &mut configs {
             config.error_sources.clear();
+            config.detection = None;
             config.streams.gates.clear();
             config.streams.talkers.values_mut().for_each(|talker| talker.gate = None);
         }

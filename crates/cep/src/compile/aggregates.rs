@@ -43,6 +43,10 @@ impl Compiler<'_> {
         function: Function,
     ) -> Result<(Value, Option<u32>, usize)> {
         let span = self.take();
+        let is_window = self.program.windows.iter().any(|window| window.name == self.text(&span));
+        if !is_window && self.program.variables.iter().any(|(name, _)| name == self.text(&span)) {
+            return self.stray_name(span);
+        }
         let names = self.program.windows.iter().map(|window| &*window.name);
         let window = self.look_up(&span, "window", names)?;
         let width = self.program.windows[window].width;

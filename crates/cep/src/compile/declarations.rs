@@ -13,7 +13,7 @@ use crate::{
     program::{Key, MAX_KEY_WORDS, MAX_KEYS, Scope, Value, Window},
 };
 
-const DECLARATIONS: [&str; 5] = ["var", "header", "key", "window", "complex_event"];
+pub(super) const DECLARATIONS: [&str; 5] = ["var", "header", "key", "window", "complex_event"];
 /// Words that start an operand, and so cannot name a header or a window.
 const RESERVED: [&str; 8] = ["meta", "true", "false", "sum", "min", "max", "avg", "count"];
 const MAX_COUNT: u64 = 1 << 20;
@@ -258,7 +258,8 @@ impl Compiler<'_> {
 
     pub(super) fn whole_number(&mut self, what: &str, range: RangeInclusive<u64>) -> Result<u64> {
         let help = format!("write a number from {} to {}", range.start(), range.end());
-        match literals::number(self.ahead()) {
+        match literals::number(self.ahead()).filter(|_| literals::duration(self.ahead()).is_none())
+        {
             Some(number) if range.contains(&number) => {
                 self.take();
                 Ok(number)

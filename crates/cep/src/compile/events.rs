@@ -31,6 +31,10 @@ impl Compiler<'_> {
                 "pattern" => {
                     let start = own.here();
                     pattern = Some((own.pattern(0, &mut event, &mut 0)?, own.since(&start)));
+                    if matches!(own.peek().kind, Kind::Symbol) && own.ahead() != "}" {
+                        return own
+                            .unexpected("an operator", "join predicates with `;`, `&&` or `||`");
+                    }
                 }
                 "value" => event.value = Some(own.within(Place::Event, Self::value)?.0),
                 "strategy" => event.is_strict = own.strategy()? == "strict",

@@ -87,10 +87,17 @@ impl Compiler<'_> {
                 return self.too_deep(left.span);
             }
         }
-        if self.ahead() == "=" {
-            return self.fail(self.here(), "`=` does not compare", "write `==`");
-        }
-        Ok(left)
+        let meant = match self.ahead() {
+            "=" => "==",
+            "and" => "&&",
+            "or" => "||",
+            _ => return Ok(left),
+        };
+        self.fail(
+            self.here(),
+            format!("`{}` is no operator", self.ahead()),
+            format!("write `{meant}`"),
+        )
     }
 
     fn unary(&mut self) -> Result<Term> {
@@ -151,8 +158,12 @@ impl Compiler<'_> {
         }
         let mut width = None;
         if operator == Arithmetic::And {
-            self.check_fit((&left.0, &left_span), (right.1, &right_span))?;
-            self.check_fit((&right.0, &right_span), (left.1, &left_span))?;
+            // A mask such as `~3` is meant to be cut to the field.
+            let is_written_out = |span: &Span| !self.text(span).contains('~');
+            if is_written_out(&left_span) && is_written_out(&right_span) {
+                self.check_fit((&left.0, &left_span), (right.1, &right_span))?;
+                self.check_fit((&right.0, &right_span), (left.1, &left_span))?;
+            }
             width = [left.1, right.1].into_iter().flatten().min();
         }
         Ok(Meaning::Value(arithmetic(operator, left.0, right.0), width))

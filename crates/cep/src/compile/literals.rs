@@ -3,9 +3,12 @@
 use alloc::string::String;
 use core::net::{Ipv4Addr, Ipv6Addr};
 
-const NANOSECONDS: [(&str, u128); 6] = [
+const NANOSECONDS: [(&str, u128); 8] = [
     ("ns", 1),
     ("us", 1_000),
+    // The micro sign and the Greek letter look alike.
+    ("\u{b5}s", 1_000),
+    ("\u{3bc}s", 1_000),
     ("ms", 1_000_000),
     ("s", 1_000_000_000),
     ("min", 60_000_000_000),
@@ -25,12 +28,16 @@ pub(super) fn number(text: &str) -> Option<u64> {
     }
 }
 
+pub(super) fn nanoseconds_in(unit: &str) -> Option<u128> {
+    NANOSECONDS.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit)).map(|(_, factor)| *factor)
+}
+
 pub(super) fn duration(text: &str) -> Option<u64> {
     let (amount, unit) = text.split_at(text.find(char::is_alphabetic)?);
-    let (_, factor) = NANOSECONDS.iter().find(|(name, _)| *name == unit)?;
+    let (amount, factor) = (amount.trim_end(), nanoseconds_in(unit)?);
     let (whole, fraction) = amount.split_once('.').unwrap_or((amount, ""));
     let digits: String = whole.chars().chain(fraction.chars()).filter(|&c| c != '_').collect();
-    let scaled = digits.parse::<u128>().ok()?.checked_mul(*factor)?;
+    let scaled = digits.parse::<u128>().ok()?.checked_mul(factor)?;
     let divisor = 10_u128.checked_pow(fraction.len().try_into().ok()?)?;
     scaled.is_multiple_of(divisor).then(|| (scaled / divisor).try_into().ok())?
 }

@@ -205,6 +205,9 @@ impl<'a> Compiler<'a> {
                 let help = "properties follow each other with no `;` or `,` between them";
                 return self.unexpected("a property or `}`", help);
             }
+            if declarations::DECLARATIONS.contains(&self.ahead()) {
+                return self.unexpected("`}`", "close the block above");
+            }
             let span = self.take();
             let property =
                 properties[self.look_up(&span, "property", properties.iter().copied())?];

@@ -93,7 +93,7 @@ impl Compiler<'_> {
         }
     }
 
-    fn stray_name(&self, span: Span) -> Result<Meaning> {
+    pub(super) fn stray_name<T>(&self, span: Span) -> Result<T> {
         let (name, program) = (shortened(self.text(&span)), &self.program);
         let has_field =
             |header: &&crate::headers::Header| header.fields.iter().any(|field| field.0 == name);
@@ -117,6 +117,9 @@ impl Compiler<'_> {
             let help = "write `isValid()`";
             self.expect("(", help).and_then(|()| self.expect(")", help))?;
             return Ok(Meaning::Condition(Condition::Valid(header)));
+        }
+        if self.ahead().eq_ignore_ascii_case("isvalid") {
+            return self.unexpected("a field", "did you mean `isValid()`?");
         }
         let mut field = self.field_of(header)?;
         if self.accept("[") {

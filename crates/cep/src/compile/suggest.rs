@@ -17,7 +17,7 @@ pub(crate) fn among<'a>(
         let distance = edits(name.as_bytes(), lower.as_bytes());
         let is_abridged = name.len().min(lower.len()) > 1
             && (lower.starts_with(&name) || name.starts_with(&lower));
-        (is_abridged || distance <= name.len().div_ceil(3)).then_some((distance, candidate))
+        (is_abridged || distance <= ((name.len() + 1) / 3).max(1)).then_some((distance, candidate))
     };
     let nearest = known.clone().filter_map(distance_if_near).min_by_key(|&(distance, _)| distance);
     if let Some((_, nearest)) = nearest {

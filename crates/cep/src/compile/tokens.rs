@@ -2,7 +2,7 @@
 
 use alloc::{format, vec::Vec};
 
-use super::{Result, Span};
+use super::{Result, Span, literals};
 use crate::Error;
 
 /// The longer ones come first.
@@ -43,7 +43,7 @@ pub(super) fn split(source: &str) -> Result<Vec<Token>> {
             let end = comment.find("*/");
             (None, 4 + end.ok_or_else(|| fail(2, "this comment never ends", "close it with `*/`"))?)
         } else if first.is_ascii_digit() {
-            (Some(Kind::Number), until(|next| !is_in_word(next) && next != '.'))
+            (Some(Kind::Number), number_length(rest))
         } else if is_in_word(first) {
             (Some(Kind::Word), until(|next| !is_in_word(next)))
         } else if let Some(quoted) = rest.strip_prefix('"') {
@@ -68,6 +68,18 @@ pub(super) fn split(source: &str) -> Result<Vec<Token>> {
     let end = tokens.last().map_or(0, |last| last.span.end);
     tokens.push(Token { kind: Kind::End, span: end..end });
     Ok(tokens)
+}
+
+/// With its unit, which may stand after a space.
+fn number_length(text: &str) -> usize {
+    let word_length = |text: &str| {
+        let is_part = |next: char| is_in_word(next) || matches!(next, '.' | '\u{b5}' | '\u{3bc}');
+        text.find(|next| !is_part(next)).unwrap_or(text.len())
+    };
+    let length = word_length(text);
+    let unit = text[length..].strip_prefix(' ').map(|rest| &rest[..word_length(rest)]);
+    let unit = unit.filter(|unit| literals::nanoseconds_in(unit).is_some());
+    length + unit.map_or(0, |unit| 1 + unit.len())
 }
 
 fn is_in_word(character: char) -> bool {

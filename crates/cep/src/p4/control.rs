@@ -1,6 +1,6 @@
 //! The frame of `CepDetect`: its types, externs and tables.
 
-use alloc::{format, vec::Vec};
+use alloc::{format, string::String, vec::Vec};
 
 use super::{
     ASSIGN, COUNTERS, FIRST_EVENT, GO, PACKETS, VARIABLES, expression::Writer, parser, tables,
@@ -9,13 +9,20 @@ use super::{
 use crate::{Notification, program::Program};
 
 pub(super) fn write(text: &mut Text, program: &Program) {
-    let fields = write_types(text, program);
-    write_division(text);
-    emit!(
-        text,
-        "\n@noWarn(\"unused\")\ncontrol CepDetect(in cep_headers_t hdr, in cep_meta_t meta, out bool is_raised,"
-    );
-    emit!(text, "                  out cep_events_t events) {{");
+    let (fields, mut control) = (write_events_type(text, program), Text::default());
+    write_control(&mut control, program, &fields);
+    let control = control.into_string();
+    if control.contains("cep_divide(") {
+        write_division(text);
+    }
+    text.push_line(control.trim_end());
+}
+
+/// It neither takes nor makes a structure literal, which p4c turns into code that BMv2 cannot load.
+fn write_control(text: &mut Text, program: &Program, fields: &[(u32, String)]) {
+    emit!(text, "\n@noWarn(\"unused\")");
+    emit!(text, "control CepDetect(in cep_headers_t hdr, in bit<32> length, in bit<16> port,");
+    emit!(text, "        in bit<64> nanoseconds, out bool is_raised, out cep_events_t events) {{");
     // The packets are counted in one more cell.
     emit!(text, "@name(\".cep_cells\") register<bit<64>>({}) cells;", program.cells + 1);
     let counters = FIRST_EVENT + 2 * program.events.len();
@@ -26,7 +33,7 @@ pub(super) fn write(text: &mut Text, program: &Program) {
     emit!(text, "");
     emit!(text, "apply {{");
     emit!(text, "is_raised = false;");
-    emit!(text, "events = {{ {} }};", alloc::vec!["0"; fields].join(", "));
+    fields.iter().for_each(|(_, name)| emit!(text, "events.{name} = 0;"));
     parser::write_presence(text, &program.headers);
     emit!(text, "if (!(has_udp && hdr.udp.srcPort == {})) {{", Notification::PORT);
     emit!(text, "counters.count({PACKETS});");
@@ -45,10 +52,8 @@ pub(super) fn write(text: &mut Text, program: &Program) {
     (0..3).for_each(|_| text.close());
 }
 
-/// Returns how many fields `cep_events_t` has.
-fn write_types(text: &mut Text, program: &Program) -> usize {
-    emit!(text, "\n// The frame's length in bytes, its port, and the time in nanoseconds.");
-    emit!(text, "struct cep_meta_t {{ bit<32> length; bit<16> port; bit<64> time; }}");
+/// Returns the widths and names of its fields.
+fn write_events_type(text: &mut Text, program: &Program) -> Vec<(u32, String)> {
     let mut fields = alloc::vec![(64, "packet".into())];
     for name in program.events.iter().map(|event| &event.name) {
         fields.extend(
@@ -68,7 +73,7 @@ fn write_types(text: &mut Text, program: &Program) -> usize {
     emit!(text, "struct cep_events_t {{");
     fields.iter().for_each(|(width, name)| emit!(text, "bit<{width}> {name};"));
     text.close();
-    fields.len()
+    fields
 }
 
 /// Long division, which P4 lacks. Without the branches, p4c would merge the steps into one expression
@@ -90,13 +95,13 @@ fn write_variables(text: &mut Text, program: &Program) {
         return;
     }
     let list = |each: fn(&(_, u64)) -> _| {
-        program.variables.iter().map(each).collect::<Vec<alloc::string::String>>().join(", ")
+        program.variables.iter().map(each).collect::<Vec<String>>().join(", ")
     };
     emit!(text, "");
     program.variables.iter().for_each(|(name, _)| emit!(text, "bit<64> now_{name} = 0;"));
     emit!(
         text,
-        "@name(\".{ASSIGN}\") action {ASSIGN}({}) {{",
+        "@noWarn(\"unused\") @name(\".{ASSIGN}\") action {ASSIGN}({}) {{",
         list(|(name, _)| format!("bit<64> var_{name}"))
     );
     program.variables.iter().for_each(|(name, _)| emit!(text, "now_{name} = var_{name};"));

@@ -70,7 +70,7 @@ impl<'a> Writer<'a> {
         emit!(self, "if (following == {accepting}) {{ {complete} }}");
         emit!(
             self,
-            "else {{ cells.write(free, (bit<64>)following); cells.write(free + 1, meta.time); }}"
+            "else {{ cells.write(free, (bit<64>)following); cells.write(free + 1, nanoseconds); }}"
         );
         self.close();
     }
@@ -84,7 +84,7 @@ impl<'a> Writer<'a> {
             let (state, started) = (self.read(&own), self.read(&cell(event.scope, first + 1)));
             emit!(
                 self,
-                "if ({state} != 0 && meta.time > {started} && meta.time - {started} > {limit}) {{"
+                "if ({state} != 0 && nanoseconds > {started} && nanoseconds - {started} > {limit}) {{"
             );
             emit!(self, "cells.write({own}, 0); counters.count({counter}); has_expired = true;");
             emit!(self, "}} else if ({state} != 0) {{");

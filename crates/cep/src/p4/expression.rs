@@ -126,9 +126,9 @@ impl<'a> Writer<'a> {
                 text: format!("(bit<64>){}", parser::field_text(&self.program.headers, field)),
                 needs: vec![self.has(field.header)],
             },
-            Value::Length => certain("(bit<64>)meta.length"),
-            Value::Port => certain("(bit<64>)meta.port"),
-            Value::Time => certain("meta.time"),
+            Value::Length => certain("(bit<64>)length"),
+            Value::Port => certain("(bit<64>)port"),
+            Value::Time => certain("nanoseconds"),
             Value::Entering => certain("entering"),
             Value::Windowed { window, aggregate, is_average } => {
                 let window = &self.program.windows[window];

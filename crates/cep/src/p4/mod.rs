@@ -3,7 +3,8 @@
 //!
 //! ```p4
 //! parser CepParser(packet_in frame, out cep_headers_t hdr);
-//! control CepDetect(in cep_headers_t hdr, in cep_meta_t meta, out bool is_raised, out cep_events_t events);
+//! control CepDetect(in cep_headers_t hdr, in bit<32> length, in bit<16> port, in bit<64> nanoseconds,
+//!     out bool is_raised, out cep_events_t events);
 //! control CepDeparser(packet_out frame, in cep_headers_t hdr);
 //! ```
 

@@ -1,11 +1,11 @@
 //! The headers, the parser and the deparser.
 
-use alloc::{format, string::String};
+use alloc::{format, string::String, vec::Vec};
 
 use super::text::Text;
 use crate::headers::{
-    BUILT_IN, ETHERNET, Field, Header, IPV4, IPV6, MAX_LABELS, MAX_TAGS, TCP, UDP, ether_type,
-    protocol,
+    BUILT_IN, ETHERNET, Field, Header, IPV4, IPV6, MAX_LABELS, MAX_TAGS, MAX_TUNNELS,
+    SEGMENT_ROUTING, TCP, UDP, ether_type, protocol,
 };
 
 /// A name of the user's gets a prefix, since it may be a word of P4's.
@@ -37,6 +37,11 @@ pub(super) fn write(text: &mut Text, headers: &[Header]) {
     }
     emit!(text, "\nheader cep_tag_t {{ bit<16> control_information; bit<16> etherType; }}");
     emit!(text, "header cep_label_t {{ bit<23> upper; bit<1> is_bottom; bit<8> ttl; }}");
+    emit!(
+        text,
+        "header cep_tunnel_t {{ bit<320> outer; bit<8> inner; bit<8> length; bit<48> rest; }}"
+    );
+    emit!(text, "header cep_segments_t {{ varbit<16320> bytes; }}");
     emit!(text, "header cep_options_t {{ varbit<320> bytes; }}");
 
     let members = members(headers);
@@ -47,6 +52,7 @@ pub(super) fn write(text: &mut Text, headers: &[Header]) {
     emit!(text, "\nparser CepParser(packet_in frame, out cep_headers_t hdr) {{");
     emit!(text, "bit<16> kind;");
     write_link_states(text);
+    write_tunnel_states(text);
     write_ip_states(text);
     write_declared_states(text, headers);
     text.close();
@@ -62,8 +68,8 @@ pub(super) fn write(text: &mut Text, headers: &[Header]) {
 }
 
 /// The types and names in `cep_headers_t`, in the order of the wire.
-fn members(headers: &[Header]) -> alloc::vec::Vec<(String, String)> {
-    let mut members = alloc::vec::Vec::new();
+fn members(headers: &[Header]) -> Vec<(String, String)> {
+    let mut members = Vec::new();
     for index in 0..headers.len() {
         let name = header_name(headers, index);
         members.push((format!("cep_{name}_t"), name.clone()));
@@ -71,6 +77,10 @@ fn members(headers: &[Header]) -> alloc::vec::Vec<(String, String)> {
             ETHERNET => {
                 members.push((format!("cep_tag_t[{MAX_TAGS}]"), "tags".into()));
                 members.push((format!("cep_label_t[{MAX_LABELS}]"), "labels".into()));
+                for depth in 0..MAX_TUNNELS {
+                    members.push(("cep_tunnel_t".into(), format!("tunnel_{depth}")));
+                    members.push(("cep_segments_t".into(), format!("segments_{depth}")));
+                }
             }
             IPV4 | TCP => members.push(("cep_options_t".into(), format!("{name}_options"))),
             _ => {}
@@ -109,7 +119,7 @@ fn write_link_states(text: &mut Text) {
         }
     }
     let known =
-        [(ether_type::IPV4, "ipv4"), (ether_type::IPV6, "ipv6"), (ether_type::MPLS, "label_0")];
+        [(ether_type::IPV4, "ipv4"), (ether_type::IPV6, "outer_0"), (ether_type::MPLS, "label_0")];
     let [ipv4, ipv6, mpls] = known.map(|(kind, state)| format!("{kind:#06x}: {state}"));
     state(text, "untagged", &[], "kind", &[&ipv4, &ipv6, &mpls, "default: after_ethernet"]);
     for label in 0..MAX_LABELS {
@@ -129,8 +139,41 @@ fn write_link_states(text: &mut Text) {
         "unlabelled",
         &[],
         "frame.lookahead<bit<4>>()",
-        &["4: ipv4", "6: ipv6", "default: accept"],
+        &["4: ipv4", "6: outer_0", "default: accept"],
     );
+}
+
+/// An IPv6 header is only taken for a tunnel's once the routing header behind it has said so.
+fn write_tunnel_states(text: &mut Text) {
+    for depth in 0..MAX_TUNNELS {
+        let routed = format!("{}: routed_{depth}", protocol::ROUTING);
+        state(
+            text,
+            &format!("outer_{depth}"),
+            &[],
+            "frame.lookahead<bit<56>>()[7:0]",
+            &[&routed, "default: ipv6"],
+        );
+        let [four, six] = [protocol::IPV4, protocol::IPV6].map(|inner| {
+            format!("0x{inner:02x}00{SEGMENT_ROUTING:02x} &&& 0xff00ff: tunnel_{depth}")
+        });
+        state(
+            text,
+            &format!("routed_{depth}"),
+            &[],
+            "frame.lookahead<bit<344>>()[23:0]",
+            &[&four, &six, "default: ipv6"],
+        );
+        let own = format!("hdr.tunnel_{depth}");
+        let statements = [
+            &*format!("frame.extract({own})"),
+            &format!("frame.extract(hdr.segments_{depth}, (bit<32>){own}.length << 6)"),
+        ];
+        let cases =
+            [&*format!("{}: ipv4", protocol::IPV4), &format!("default: outer_{}", depth + 1)];
+        state(text, &format!("tunnel_{depth}"), &statements, &format!("{own}.inner"), &cases);
+    }
+    state(text, &format!("outer_{MAX_TUNNELS}"), &[], "ipv6", &[]);
 }
 
 fn write_ip_states(text: &mut Text) {

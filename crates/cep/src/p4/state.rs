@@ -30,12 +30,8 @@ impl Writer<'_> {
                 word.text
             );
         }
-        emit!(
-            self,
-            "bit<32> first = (bit<32>)(((mixed >> 32) * {}) >> 32) * {};",
-            key.sets,
-            key.ways
-        );
+        let set = format!("(bit<32>)(((mixed >> 32) * {}) >> 32)", key.sets);
+        emit!(self, "bit<32> first = {} * {};", if key.sets == 1 { "0" } else { &set }, key.ways);
         emit!(self, "bit<32> slot = first;");
         emit!(self, "bool is_known = false;");
         emit!(self, "bit<64> oldest = {:#x};", u64::MAX);

@@ -51,6 +51,8 @@ fn arithmetic_has_64_bits_and_the_precedence_of_p4() {
     assert_eq!(value("1 << 2 + 1 | 0b11 & 0x5"), Some(9));
     assert_eq!(value("1 << ipv4.totalLen"), Some(0));
     assert_eq!(value("~ipv4.ttl"), Some(191));
+    assert_eq!(value("ipv4.totalLen & ~7"), Some(96));
+    assert_eq!(value("2 MS + 3µs"), Some(2_003_000));
     assert_eq!(value("1.5ms + 1_000"), Some(1_501_000));
     assert_eq!(value("count(ipv4.ttl & 0x40 == 0x40)"), Some(1));
 }

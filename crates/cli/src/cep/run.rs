@@ -18,7 +18,7 @@ use crate::{
 pub(crate) struct Arguments {
     /// A file of rules
     rules: PathBuf,
-    /// A pcap or pcapng file, or a pipe
+    /// A pcap or pcapng file, a pipe, or - for standard input
     capture: PathBuf,
     /// Start a variable at another value than the rules do
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
@@ -42,7 +42,11 @@ impl Arguments {
             printer.raw("{\"events\":[")?;
         }
         let (mut first_time, mut time, mut events) = (None, 0, 0);
+        let is_live = !self.capture.is_file();
         let ending = loop {
+            if is_live {
+                printer.flush()?;
+            }
             let packet = match capture.next_packet() {
                 Ok(Some(packet)) => packet,
                 end => break end.map(drop),

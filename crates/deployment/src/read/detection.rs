@@ -98,7 +98,11 @@ fn add_sinks(table: &Table<'_>, hosts: &[Host], detection: &mut Detection) -> Re
     if let Some(value) = table.get("events").filter(|_| events.is_empty()) {
         return Err(value.fault("the list is empty; leave it out to send all events"));
     }
-    for value in table.require("to")?.one_or_list() {
+    let to = table.require("to")?;
+    if to.one_or_list().is_empty() {
+        return Err(to.fault("the list is empty; leave it out to only count events"));
+    }
+    for value in to.one_or_list() {
         let address = names::host(value, hosts)?.addresses[0].addr();
         let sink = SocketAddr::new(address, port.unwrap_or(Notification::PORT));
         if detection.sinks.insert(sink, events.clone()).is_some() {

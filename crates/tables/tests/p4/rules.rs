@@ -113,10 +113,10 @@ async fn generated_p4_raises_the_events_that_the_runtime_does() {
             .new_tree(&mut runner)
             .unwrap()
             .current();
-        // The packets are small.
+        // The packets are small, and TCP goes to port 0.
         let listing = include_str!("../../../cep/tests/listing-5.1.cep")
             .replace("500", "35")
-            .replace("80", "5000");
+            .replace("80", "0");
         let text = if case == 0 { listing } else { random };
         let raised = compare(&switch, &mut client, text.parse().unwrap(), &arrivals).await;
         assert!(raised > 0 || case > 0);

@@ -22,7 +22,7 @@ control Arrive(inout headers_t hdr, inout nothing_t own, inout standard_metadata
     cep_events_t events;
 
     apply {
-        CepDetect.apply(hdr.inspected, { std.packet_length - 14, hdr.preface.port, hdr.preface.time }, is_raised, events);
+        CepDetect.apply(hdr.inspected, std.packet_length - 14, hdr.preface.port, hdr.preface.time, is_raised, events);
         if (is_raised) {
             digest<cep_events_t>(1, events);
         }

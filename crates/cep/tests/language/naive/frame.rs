@@ -32,7 +32,7 @@ fn header<'a>(frame: &'a [u8], wanted: &str) -> Option<&'a [u8]> {
             [(6, "tcp"), (17, "udp")].iter().find(|own| own.0 == protocol).map(|own| own.1)
         };
         (name, rest) = match name {
-            "ethernet" => over_ethernet(rest)?,
+            "ethernet" => untunnelled(over_ethernet(rest)?, 8)?,
             "ipv4" if field(4, 4) >= 5 && field(51, 13) == 0 => {
                 let next = if rest[9] == 3 { "inner" } else { transport(rest[9])? };
                 (next, up_to(field(16, 16), field(16, 16)).get(4 * field(4, 4)..)?)
@@ -44,6 +44,18 @@ fn header<'a>(frame: &'a [u8], wanted: &str) -> Option<&'a [u8]> {
             _ => return None,
         };
     }
+}
+
+fn untunnelled<'a>((name, rest): (&'a str, &'a [u8]), depth: u8) -> Option<(&'a str, &'a [u8])> {
+    if name != "ipv6" || depth == 0 || *rest.get(6)? != 43 {
+        return Some((name, rest));
+    }
+    let inner = match (rest.get(40)?, rest.get(42)?) {
+        (4, 4) => "ipv4",
+        (41, 4) => "ipv6",
+        _ => return Some((name, rest)),
+    };
+    untunnelled((inner, rest.get(40 + 8 * (1 + usize::from(rest[41]))..)?), depth - 1)
 }
 
 fn over_ethernet(frame: &[u8]) -> Option<(&'static str, &[u8])> {
