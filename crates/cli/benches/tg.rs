@@ -120,28 +120,44 @@ mod linux {
     pub(crate) fn run() {
         let Some(site) = &Site::new("the generator's benchmark") else { return };
         wire(site);
-        println!("million frames a second of 64 bytes, and ours over that");
-        let cases =
-            [("hitless", ours(14e6)), ("trafgen", trafgen("")), ("iperf3", iperf3("--bitrate 0"))];
+        println!("million frames a second of 64 bytes, and ours with --xdp and without over that");
+        let cases = [
+            ("hitless --xdp", ours(14e6) + " --xdp"),
+            ("hitless", ours(14e6)),
+            ("trafgen", trafgen("")),
+            ("iperf3", iperf3("--bitrate 0")),
+        ];
         let rounds = Vec::from_iter(
             (0..ROUNDS).map(|_| cases.each_ref().map(|case| frame_rate(site, &case.1))),
         );
-        let rates = [0, 1, 2].map(|case| median(rounds.iter().map(|round| round[case]).collect()));
+        let rates =
+            [0, 1, 2, 3].map(|case| median(rounds.iter().map(|round| round[case]).collect()));
         for ((name, _), rate) in cases.iter().zip(rates) {
-            println!("  {name:<10} {:>7.3} {:>7.2}", rate / 1e6, rates[0] / rate);
+            println!(
+                "  {name:<14} {:>7.3} {:>7.2} {:>7.2}",
+                rate / 1e6,
+                rates[0] / rate,
+                rates[1] / rate
+            );
         }
 
         println!("the error of the rate in percent, at a share of our most: median and worst");
-        for share in [0.001, 0.01, 0.1, 0.25, 0.5] {
-            let wanted = (share * rates[0]).round();
+        let plain = [0.001, 0.01, 0.1, 0.25, 0.5].map(|share| (share, rates[1], ""));
+        for (share, most, option) in
+            plain.into_iter().chain([0.01, 0.5].map(|share| (share, rates[0], " --xdp")))
+        {
+            let wanted = (share * most).round();
             let error = |_| {
                 100.0
-                    * (1e9 / gaps(site, &ours(wanted))["mean"].as_f64().unwrap() / wanted - 1.0)
+                    * (1e9
+                        / gaps(site, &(ours(wanted) + option))["mean"].as_f64().unwrap()
+                        / wanted
+                        - 1.0)
                         .abs()
             };
             let errors = Vec::from_iter((0..3).map(error));
             println!(
-                "  {share:<10} {:>7.4} {:>7.4}",
+                "  {share:<10} {:>7.4} {:>7.4}{option}",
                 median(errors.clone()),
                 errors.into_iter().fold(0.0, f64::max)
             );

@@ -35,6 +35,7 @@ mod status;
 #[allow(unsafe_code)]
 mod sys;
 pub mod tap;
+mod xdp;
 
 pub use error::{Capability, Error};
 pub use node::{Node, Setup};

@@ -2,6 +2,7 @@
 
 use std::{
     io,
+    ops::Deref,
     os::{
         fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd},
         unix::process::CommandExt,
@@ -14,6 +15,10 @@ use std::{
 use libc::{SOL_PACKET, SOL_SOCKET, c_int};
 use rustix::{
     mm::{self, MapFlags, ProtFlags},
+    net::{
+        sockopt,
+        xdp::{XdpUmemReg, XdpUmemRegFlags},
+    },
     process::Signal,
     thread::UnshareFlags,
 };
@@ -242,5 +247,67 @@ impl Ring {
 impl Drop for Ring {
     fn drop(&mut self) {
         self.unmap();
+    }
+}
+
+/// Memory that is shared with the kernel, and so only ever touched atomically.
+#[derive(Debug)]
+pub(crate) struct Words(NonNull<[AtomicU32]>);
+
+// SAFETY: The mapping belongs to this alone, and to no thread.
+unsafe impl Send for Words {}
+
+impl Words {
+    /// A ring of a socket's.
+    pub(crate) fn of(socket: BorrowedFd<'_>, offset: u64, count: usize) -> io::Result<Self> {
+        let access = ProtFlags::READ | ProtFlags::WRITE;
+        // SAFETY: The kernel picks the address, so nothing is overwritten.
+        let start = unsafe {
+            mm::mmap(ptr::null_mut(), 4 * count, access, MapFlags::SHARED, socket, offset)
+        }?;
+        Self::new(start.cast(), count)
+    }
+
+    /// New memory, from whose slots an AF_XDP socket sends.
+    pub(crate) fn for_xdp_frames(
+        socket: BorrowedFd<'_>,
+        count: usize,
+        slot_len: usize,
+    ) -> io::Result<Self> {
+        let access = ProtFlags::READ | ProtFlags::WRITE;
+        // SAFETY: As above.
+        let start =
+            unsafe { mm::mmap_anonymous(ptr::null_mut(), 4 * count, access, MapFlags::PRIVATE) }?;
+        let words = Self::new(start.cast(), count)?;
+        let area = XdpUmemReg {
+            addr: start as u64,
+            len: 4 * count as u64,
+            chunk_size: slot_len as u32,
+            headroom: 0,
+            flags: XdpUmemRegFlags::empty(),
+            tx_metadata_len: 0,
+        };
+        Ok(sockopt::set_xdp_umem_reg(socket, area).map(|()| words)?)
+    }
+
+    fn new(start: *mut AtomicU32, count: usize) -> io::Result<Self> {
+        let start = NonNull::new(start).ok_or(io::ErrorKind::OutOfMemory)?;
+        Ok(Self(NonNull::slice_from_raw_parts(start, count)))
+    }
+}
+
+impl Deref for Words {
+    type Target = [AtomicU32];
+
+    fn deref(&self) -> &[AtomicU32] {
+        // SAFETY: The mapping is aligned, and lasts as long as this. Any bytes are valid words.
+        unsafe { self.0.as_ref() }
+    }
+}
+
+impl Drop for Words {
+    fn drop(&mut self) {
+        // SAFETY: This is the whole mapping, and nothing borrows it. The kernel keeps its own pages.
+        _ = unsafe { mm::munmap(self.0.as_ptr().cast(), 4 * self.0.len()) };
     }
 }

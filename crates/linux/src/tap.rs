@@ -14,6 +14,7 @@ use crate::{
     netlink::Netlink,
     port::{self, Inlet, Outlet},
     sys,
+    xdp::Express,
 };
 
 /// 64 MiB, which last 30 ms at a million frames a second.
@@ -48,7 +49,10 @@ pub struct Listener {
 
 /// Sends in batches.
 #[derive(Debug)]
-pub struct Talker(Outlet);
+pub struct Talker {
+    outlet: Outlet,
+    express: Option<Express>,
+}
 
 /// Asks for the interface's state, in the namespace where it was opened.
 #[derive(Debug)]
@@ -72,7 +76,7 @@ pub fn open(name: &str) -> Result<(Listener, Talker, Watcher), Error> {
     let (inlet, outlet) = open().map_err(|error| Error::Interface(name.into(), error))?;
     let listener =
         Listener { inlet, long: vec![0; port::LONGEST], scratch: Vec::new(), tagged: Vec::new() };
-    Ok((listener, Talker(outlet), watcher))
+    Ok((listener, Talker { outlet, express: None }, watcher))
 }
 
 /// Waits until one of them has a frame, or for so long.
@@ -115,21 +119,40 @@ impl Listener {
 }
 
 impl Talker {
+    /// From now on, sends frames of up to 2,048 bytes through AF_XDP. That is quicker, but they pass
+    /// by the interface's qdisc, filters and captures.
+    pub fn use_xdp(&mut self) -> Result<(), Error> {
+        let link = &self.outlet.link;
+        let express = Express::open(link.index).map_err(|error| {
+            let cause = io::Error::other(format!("cannot send through AF_XDP: {error}"));
+            Error::Interface(link.name.clone(), cause)
+        });
+        express.map(|express| self.express = Some(express))
+    }
+
     /// The frame leaves with a full batch, or at the next flush.
     #[inline]
     pub fn send(&mut self, frame: &[u8]) {
-        self.0.send(0, frame, &[]);
+        match &mut self.express {
+            Some(express) if frame.len() <= Express::LONGEST => express.send(frame),
+            express => {
+                express.iter_mut().for_each(Express::flush);
+                self.outlet.send(0, frame, &[]);
+            }
+        }
     }
 
     /// Sends all that waits.
     #[inline]
     pub fn flush(&mut self) {
-        self.0.flush(0);
+        self.express.iter_mut().for_each(Express::flush);
+        self.outlet.flush(0);
     }
 
     /// How many frames the interface has not taken, for a full queue or a dead link.
     pub fn refused(&self) -> u64 {
-        self.0.losses.queue_full + self.0.losses.failure
+        let losses = self.outlet.losses;
+        losses.queue_full + losses.failure + self.express.as_ref().map_or(0, |own| own.refused)
     }
 }
 

@@ -32,6 +32,9 @@ pub(super) struct Device {
     /// A Linux interface. The first is port 1, the next port 2, and so on
     #[arg(short, long = "interface", value_name = "NAME", required_unless_present = "tofino")]
     interfaces: Vec<String>,
+    /// Send through AF_XDP: quicker, but past the interfaces' qdiscs and captures
+    #[arg(long, conflicts_with = "tofino")]
+    xdp: bool,
     /// Use the Tofino with this BF Runtime server, such as 192.0.2.1:50052
     #[arg(long, value_name = "ADDRESS", conflicts_with = "interfaces", requires_all = ["model", "cables"])]
     tofino: Option<String>,
@@ -90,7 +93,10 @@ impl Device {
     fn backend(&self) -> Result<Box<dyn Backend>, Error> {
         let Some(address) = &self.tofino else {
             #[cfg(target_os = "linux")]
-            return Ok(Box::new(hitless_tg::Linux::open(&self.interfaces, self.port_rate)?));
+            {
+                let linux = hitless_tg::Linux::open(&self.interfaces, self.port_rate)?;
+                return Ok(Box::new(if self.xdp { linux.with_xdp()? } else { linux }));
+            }
             #[cfg(not(target_os = "linux"))]
             return Err(Error::Input("--interface needs Linux".into()));
         };

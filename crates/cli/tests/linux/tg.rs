@@ -130,6 +130,24 @@ with_root! {
         assert!(injected.iter().all(|&count| count > 300), "{injected:?}");
     }
 
+    fn xdp_delivers_frames_of_any_length_in_order_and_counts_those_refused(site) {
+        bridge(site);
+        for member in ["tg", "device"] {
+            site.sh(member, "ip link set dev a mtu 9000; ip link set dev b mtu 9000");
+        }
+        let sent_and_arrived = |result: &Value| ["1", "2"].map(|port| result["streams"][port]["0"]["1"]["frames"].clone());
+        for length in [67, 2052, 2053] {
+            let result = run(site, &format!("--xdp --frame-rate 3000 --frame {length} --duration 1s --wait 500ms"));
+            let [sent, arrived] = sent_and_arrived(&result);
+            assert!(sent["tx"].as_u64() > Some(1024) && sent["tx"] == arrived["rx"], "{length}: {result}");
+            assert_eq!(result["out_of_order"]["2"]["0"], 0);
+        }
+        // The far end takes no frame of this length.
+        site.sh("device", "ip link set dev a mtu 1000");
+        let result = run(site, "--xdp --frame-rate 3000 --frame 1500 --duration 1s");
+        assert_eq!(result["host"]["tx_refused"]["1"]["0"], sent_and_arrived(&result)[0]["tx"], "{result}");
+    }
+
     fn a_router_finds_the_receiver_by_arp_and_ndp(site) {
         wire(site);
         site.sh("device", "

@@ -115,6 +115,12 @@ impl Linux {
         })
     }
 
+    /// Sends through AF_XDP, which is quicker, but passes by the interfaces' qdiscs and captures.
+    pub fn with_xdp(self) -> Result<Self, Error> {
+        let switched = self.shared.talkers.iter().try_for_each(|talker| lock(talker).use_xdp());
+        switched.map(|()| self).map_err(Error::failed)
+    }
+
     /// Gives each stream's receiver the number of the sender's next frame.
     fn tell_receivers(&self, tell: fn(&mut Sequence, u32)) {
         let Some((plan, _)) = &self.test else { return };
