@@ -124,7 +124,12 @@ impl Talker {
     pub fn use_xdp(&mut self) -> Result<(), Error> {
         let link = &self.outlet.link;
         let express = Express::open(link.index).map_err(|error| {
-            let cause = io::Error::other(format!("cannot send through AF_XDP: {error}"));
+            let hint = match error.raw_os_error() {
+                Some(libc::ENOBUFS) => "; each interface locks 2 MiB, so raise `ulimit -l`",
+                Some(libc::EBUSY) => "; another AF_XDP socket has its first queue",
+                _ => "",
+            };
+            let cause = io::Error::other(format!("cannot send through AF_XDP: {error}{hint}"));
             Error::Interface(link.name.clone(), cause)
         });
         express.map(|express| self.express = Some(express))

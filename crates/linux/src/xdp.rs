@@ -6,7 +6,7 @@ use std::{
     os::fd::{AsFd, OwnedFd},
     sync::atomic::Ordering::{Acquire, Relaxed, Release},
     thread,
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use rustix::{
@@ -23,8 +23,8 @@ const SLOTS: u32 = 1024;
 const SLOT_WORDS: usize = 512;
 /// An address of two words, a length and options.
 const DESCRIPTOR_WORDS: usize = 4;
-/// A driver whose queue is full is asked so often, and then at the next flush.
-const ATTEMPTS: usize = 1024;
+/// How long a flush waits for a driver whose queue is full. The next flush goes on from there.
+const PATIENCE: Duration = Duration::from_millis(100);
 /// The kernel frees an interface's queue some time after its last user has closed it.
 const BIND_PAUSES: [Duration; 100] = [Duration::from_millis(20); 100];
 
@@ -38,7 +38,8 @@ pub(crate) struct Express {
     /// How many frames were queued, and how many of them since the last flush.
     queued: u32,
     unflushed: usize,
-    is_down: bool,
+    /// How many were queued when the kernel last had taken all, unless it has looked since.
+    drained_at: Option<u32>,
     /// The frames that the interface has not taken.
     pub(crate) refused: u64,
 }
@@ -71,7 +72,7 @@ impl Express {
         while let Err(error) = net::bind(&socket, &address) {
             thread::sleep(pauses.next().filter(|_| error == Errno::BUSY).ok_or(error)?);
         }
-        let (queued, unflushed, is_down, refused) = Default::default();
+        let (queued, unflushed, drained_at, refused) = (0, 0, Some(0), 0);
         Ok(Self {
             socket,
             frames,
@@ -80,7 +81,7 @@ impl Express {
             offsets,
             queued,
             unflushed,
-            is_down,
+            drained_at,
             refused,
         })
     }
@@ -89,7 +90,7 @@ impl Express {
     #[inline]
     pub(crate) fn send(&mut self, frame: &[u8]) {
         let completed = self.completions[word(self.offsets.cr.consumer)].load(Relaxed);
-        if self.is_down || self.queued.wrapping_sub(completed) == SLOTS {
+        if self.queued.wrapping_sub(completed) == SLOTS {
             self.refused += 1;
         } else {
             self.enqueue(frame);
@@ -116,19 +117,31 @@ impl Express {
         self.queued = self.queued.wrapping_add(1);
     }
 
-    /// What waits while the interface is down leaves when it is back, and no more is taken meanwhile.
     pub(crate) fn flush(&mut self) {
         self.unflushed = 0;
-        self.requests[word(self.offsets.tx.producer)].store(self.queued, Release);
-        for _ in 0..ATTEMPTS {
+        let producer = &self.requests[word(self.offsets.tx.producer)];
+        producer.store(self.queued, Release);
+        let mut deadline = None;
+        loop {
             let result = net::send(&self.socket, &[], SendFlags::DONTWAIT);
             let completed = self.completions[word(self.offsets.cr.producer)].load(Acquire);
             self.completions[word(self.offsets.cr.consumer)].store(completed, Release);
-            match result {
+            match (result, self.drained_at.take()) {
+                (Ok(_), _) => return self.drained_at = Some(self.queued),
                 // The driver has dropped one frame.
-                Err(Errno::BUSY) => self.refused += 1,
-                Err(Errno::AGAIN) => {}
-                _ => return self.is_down = result.is_err(),
+                (Err(Errno::BUSY), _) => self.refused += 1,
+                (Err(Errno::AGAIN), _) => {
+                    if *deadline.get_or_insert_with(|| Instant::now() + PATIENCE) < Instant::now() {
+                        return;
+                    }
+                }
+                // The kernel has not looked at the ring, so these can be taken back, lest they go late.
+                (Err(Errno::NETDOWN | Errno::NXIO), Some(before)) => {
+                    self.refused += u64::from(self.queued.wrapping_sub(before));
+                    (self.queued, self.drained_at) = (before, Some(before));
+                    return producer.store(before, Release);
+                }
+                (Err(_), _) => return,
             }
         }
     }

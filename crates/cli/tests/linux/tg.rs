@@ -144,8 +144,11 @@ with_root! {
         }
         // The far end takes no frame of this length.
         site.sh("device", "ip link set dev a mtu 1000");
-        let result = run(site, "--xdp --frame-rate 3000 --frame 1500 --duration 1s");
-        assert_eq!(result["host"]["tx_refused"]["1"]["0"], sent_and_arrived(&result)[0]["tx"], "{result}");
+        for near_end in ["up", "down"] {
+            site.sh("tg", &format!("ip link set dev a {near_end}"));
+            let result = run(site, "--xdp --frame-rate 3000 --frame 1500 --duration 1s");
+            assert_eq!(result["host"]["tx_refused"]["1"]["0"], sent_and_arrived(&result)[0]["tx"], "{result}");
+        }
     }
 
     fn a_router_finds_the_receiver_by_arp_and_ndp(site) {
